@@ -3,27 +3,32 @@
 The names here are the public interface. Each is imported on first use, which keeps `import aad` quick.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
+from aad.moved import MovedModules
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModules())
 
 _MODULES = {
     "api": ["load_run", "load_trials", "train"],
     "dsp.envelope": ["envelope"],
     "errors": ["InputError"],
     "evaluation.mesd": ["mesd"],
-    "models.base": ["Classifier", "ClosedForm", "Decoder", "Reconstructor"],
-    "models.filter_bank": ["FilterBank"],
-    "models.layers": ["SpatioTemporalFilter", "correlation"],
-    "models.signal": ["SignalSpec"],
+    "models.base.decoder": ["Classifier", "ClosedForm", "Decoder", "Reconstructor"],
+    "layers.filter_bank": ["FilterBank"],
+    "layers.network_parts": ["SpatioTemporalFilter", "correlation"],
+    "models.base.signal_spec": ["SignalSpec"],
     "online.decoder": ["OnlineDecoder"],
-    "report.kernels": ["plot_kernels"],
+    "report.topographies": ["plot_kernels"],
     "solvers.cca": ["solve_cca"],
     "solvers.moments": ["lagged"],
     "solvers.ridge": ["solve_ridge"],
-    "training.checkpoint": ["load_model"],
-    "training.run": ["Run"],
+    "runs.checkpoint": ["load_model"],
+    "runs.reader": ["Run"],
     "trial": ["Origin", "Stream", "Trial"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

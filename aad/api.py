@@ -10,7 +10,7 @@ from aad.training.observer import Observer, Observers
 from aad.trial import Trial
 
 if TYPE_CHECKING:
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
 Overrides = str | Sequence[str]
 
@@ -32,7 +32,7 @@ def load_trials(*overrides: Overrides, config_dir: str | Path | None = None) -> 
 
 def load_run(path: str | Path) -> "Run":
     """Open a run folder."""
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
     return Run(path)
 
@@ -52,9 +52,9 @@ def run_config(config: Config, observer: Observer, in_sweep: bool = False, repor
     try:
         observer.status("Starting")
         from aad.report.page import write_report
-        from aad.training.plan import make_plan
-        from aad.training.record import Record
-        from aad.training.runner import run_folds
+        from aad.runs.writer import Record
+        from aad.training.planning import make_plan
+        from aad.training.run_folds import run_folds
 
         record = Record(make_plan(study, observer.status))
         run_folds(record, observer)

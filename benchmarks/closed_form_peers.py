@@ -15,13 +15,13 @@ from scipy.signal import butter, sosfiltfilt
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import aad
-from aad.data.folds import Segment
-from aad.data.labels import Directions
-from aad.data.store import Store
-from aad.data.windows import Windows
+from aad.batches.store import Store
+from aad.batches.windows import Windows
+from aad.models.base.hyperparameters import PENALTIES
 from aad.models.csp import BANDS, CSP
 from aad.models.ridge import Ridge
-from aad.models.settings import PENALTIES
+from aad.splits.directions import Directions
+from aad.splits.folds import Segment
 
 Clock = Callable[[], float]
 

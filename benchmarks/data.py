@@ -15,12 +15,12 @@ from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 
-from aad.data.cache import load
-from aad.data.preprocess import Preprocess
-from aad.data.sounds import stream_envelope
 from aad.datasets.fuglsang2018.reader import Fuglsang2018
 from aad.dsp.envelope import envelope
 from aad.dsp.gammatone import RECIPES
+from aad.preprocessing.cache import load
+from aad.preprocessing.pipeline import Preprocess
+from aad.preprocessing.sounds import stream_envelope
 from aad.trial import Origin
 
 

@@ -22,9 +22,9 @@ from aad.evaluation.statistics import paired_test
 from aad.evaluation.switching import follow, switch_measures
 from aad.online.gain import GainControl
 from aad.online.measures import measure
-from aad.online.recordings import Listener
 from aad.online.smoothing import Smoother
 from aad.online.tracker import Tracking
+from aad.online.whole_recordings import Listener
 from aad.training.observer import Observer
 from benchmarks import REAL
 

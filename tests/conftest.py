@@ -31,3 +31,11 @@ def real_data():
 def golden(real_data):
     """The folder of outputs of the original authors' programs."""
     return real_data.parent / "golden"
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """A folder into which a test writes a lab's files and their manifest."""
+    from tests.datasets.manifest.lab import Lab
+
+    return Lab(tmp_path)

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor, nn
 
-from aad.data.store import Part
-from aad.data.windows import Windows
+from aad.batches.store import Part
+from aad.batches.windows import Windows
 from aad.errors import InputError
-from aad.models.base import ClosedForm
-from aad.models.signal import SignalSpec
+from aad.models.base.decoder import ClosedForm
+from aad.models.base.signal_spec import SignalSpec
 
 EDGES = (1.5, 2.5, 3.5, 4.5, 6.0, 8.0, 12.0)
 """Hz between the bands of the modulation spectrum, in which talkers differ by their pace."""

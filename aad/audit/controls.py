@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from aad.data.audio import SharedAudio
-from aad.data.folds import Segment
 from aad.errors import InputError
+from aad.splits.folds import Segment
+from aad.splits.shared_audio import SharedAudio
 from aad.trial import UNKNOWN, Trial
 
 SHORTEST_SHIFT = 1.0

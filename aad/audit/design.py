@@ -9,11 +9,11 @@ from aad.audit import rules
 from aad.audit.controls import grouped
 from aad.audit.estimates import Estimate
 from aad.audit.findings import Evidence, Finding, Verdict
-from aad.data.audio import SharedAudio
-from aad.data.folds import Segment
-from aad.data.labels import Directions
-from aad.data.splits import Splitter
-from aad.training.plan import Plan
+from aad.runs.plan import Plan
+from aad.splits.directions import Directions
+from aad.splits.folds import Segment
+from aad.splits.shared_audio import SharedAudio
+from aad.splits.splitter import Splitter
 from aad.trial import UNKNOWN, Trial
 
 TOLERATED = 0.5

@@ -8,7 +8,7 @@ import pandas as pd
 from aad.audit.estimates import by_trial
 from aad.audit.findings import Finding, Verdict
 from aad.audit.schedule import Schedule
-from aad.training.run import Run
+from aad.runs.reader import Run
 
 
 class Outcomes:

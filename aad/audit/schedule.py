@@ -11,7 +11,7 @@ from aad.audit.controls import Control, PermutedSides, PermutedStreams, ShiftedE
 from aad.audit.eyes import EyesAlone, EyesRemoved
 from aad.audit.findings import Verdict
 from aad.errors import InputError
-from aad.training.plan import Plan
+from aad.runs.plan import Plan
 
 AUDITED, WHOLE, INSIDE, UNHEARD = "as configured", "whole trials held out", "split inside trials", "audio held out"
 SWAPPED, SHIFTED, AUDIO = "swapped EEG", "shifted EEG", "audio alone"

@@ -14,7 +14,7 @@ from aad.audit.estimates import Estimate, accuracy
 from aad.audit.findings import Finding, Verdict, decide, percent
 from aad.audit.outcomes import Outcomes
 from aad.audit.schedule import AUDITED, EYES, NO_EYES
-from aad.evaluation.tables import write_csv
+from aad.evaluation.safe_csv import write_csv
 from aad.report.blocks import save_section
 
 METHOD = (

@@ -1,4 +1,7 @@
-"""The `aad` command. Each subcommand is a module here with a `main(argv) -> int` that imports what it needs late."""
+"""The `aad` command. It parses and prints, and does not know how a result is computed.
+
+Each subcommand is a module here with a `main(argv) -> int` that imports what it needs late.
+"""
 
 import sys
 from collections.abc import Sequence

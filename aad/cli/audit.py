@@ -17,7 +17,7 @@ from aad.errors import InputError, check_number
 
 if TYPE_CHECKING:
     from aad.audit.summary import Audit
-    from aad.training.study import Study
+    from aad.runs.study import Study
 
 EXIT_CODES = """exit codes:
   0  the audit is finished, whatever it found
@@ -67,8 +67,8 @@ def run_audit(
     from aad.cli.sweep import launch
     from aad.cli.terminal import plain_console
     from aad.report.page import write_report
-    from aad.training.plan import make_plan
-    from aad.training.record import Record
+    from aad.runs.writer import Record
+    from aad.training.planning import make_plan
 
     plan = make_plan(study, lambda subject: plain_console(stderr=True).print(f"Preparing {subject}"))
     schedule = make_schedule(

@@ -93,14 +93,14 @@ def _names(text: str) -> list[str]:
 def _decode(args: argparse.Namespace, checkpoints: Sequence[Path], manifest: "Manifest") -> None:
     import pandas as pd
 
-    from aad.evaluation.tables import write_csv
+    from aad.evaluation.safe_csv import write_csv
     from aad.online.measures import measure, measure_mesd
     from aad.online.mixture import check_sound, write_mixture
-    from aad.online.recordings import Decoded, Listener
     from aad.online.tracker import Tracking
     from aad.online.trained import open_model
+    from aad.online.whole_recordings import Decoded, Listener
     from aad.report.timeline import write_timeline
-    from aad.training.record import write_parquet
+    from aad.runs.writer import write_parquet
 
     models = [open_model(path) for path in checkpoints]
     tracking = Tracking(**{key: value for key in TRACKING if (value := getattr(args, key)) is not None})

@@ -16,7 +16,7 @@ from aad.datasets.release import format_size
 from aad.errors import InputError
 
 if TYPE_CHECKING:
-    from aad.datasets.download.plan import Download
+    from aad.datasets.download.fetch import Download
     from aad.datasets.public import PublicDataset
 
 
@@ -66,7 +66,7 @@ def _introduce(dataset: "PublicDataset", subjects: list[str] | None) -> None:
 
 def _fetch(dataset: "PublicDataset", subjects: list[str] | None, agreed: float = float("inf")) -> bool:
     """Return False if it turns out far larger than the `agreed` bytes, and the user then declines."""
-    from aad.datasets.download.plan import Download
+    from aad.datasets.download.fetch import Download
     from aad.datasets.download.zenodo import Zenodo
 
     with closing(Zenodo()) as zenodo:

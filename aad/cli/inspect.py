@@ -25,8 +25,8 @@ def main(argv: Sequence[str]) -> int:
 
     from aad.cli import overview
     from aad.cli.terminal import plain_console
-    from aad.data import cache
     from aad.evaluation import inspection
+    from aad.preprocessing import cache
 
     console = plain_console()
     with overview.status_line() as status:
@@ -40,7 +40,7 @@ def main(argv: Sequence[str]) -> int:
     overview.show_contents(console, source, recorded, trials)
     shown = overview.show_lags(console, profiles, any(trial.streams for trial in trials))
     if figure is not None and shown:
-        from aad.report.inspection import write_lag_figure
+        from aad.report.lag_figure import write_lag_figure
 
         write_lag_figure(shown, overview.reach(shown), figure, "Simulated data" if source.simulated else "")
         console.print(f"Figure: {figure}")

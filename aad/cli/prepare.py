@@ -20,7 +20,7 @@ def main(argv: Sequence[str]) -> int:
     n_subjects = [len(source.subjects()) for source in sources]  # Missing data is told before the slow imports.
 
     from aad.cli.terminal import plain_console
-    from aad.data import cache
+    from aad.preprocessing import cache
 
     console, log = plain_console(), plain_console(stderr=True)
     for source, count in zip(sources, n_subjects, strict=True):

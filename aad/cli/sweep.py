@@ -15,12 +15,12 @@ from aad.api import run_config
 from aad.cli.terminal import ProgressBar, plain_console, show_results
 from aad.config.compose import quote_text
 from aad.errors import InputError
+from aad.runs.sweep_jobs import RUNNING, Job
 from aad.sweeps.sweep import open_sweep, validation_accuracy
-from aad.training.jobs import RUNNING, Job
 from aad.training.observer import Observer, Observers
 
 if TYPE_CHECKING:
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
 
 def sweep(overrides: Sequence[str], config_dir: str | None) -> int:
@@ -28,7 +28,7 @@ def sweep(overrides: Sequence[str], config_dir: str | None) -> int:
     with open_sweep(overrides, config_dir, perform, _say) as study:
         study.run()
     from aad.report.page import write_report
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
     runs = [Run(folder) for folder in dict.fromkeys(job.folder for job in study.jobs) if folder]
     problems = [(job.name, job.problem) for job in study.jobs if job.problem]

@@ -13,7 +13,7 @@ from rich.table import Table
 from aad.training.observer import Observer
 
 if TYPE_CHECKING:
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
 MOST_WARNINGS = 8
 

@@ -16,7 +16,7 @@ from aad.config.compose import CONF, EXPERIMENTS, compose
 from aad.errors import InputError
 
 if TYPE_CHECKING:
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
 OPTIONS = """
 Often set: seed=, output=DIR, windows=[1,5], data.root=, data.path=, data.subjects=[S1,S2], trainer.max_epochs=.

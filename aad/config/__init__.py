@@ -1,1 +1,4 @@
-"""From Hydra overrides to typed settings."""
+"""From Hydra overrides to typed settings.
+
+It does not know how a study is run.
+"""

@@ -8,13 +8,13 @@ from typing import Any, cast
 from omegaconf import DictConfig, OmegaConf
 
 from aad.config.compose import explained
-from aad.data.labels import Directions
-from aad.data.preprocess import Preprocess
-from aad.data.protocols import Protocol
 from aad.datasets.source import Source
 from aad.errors import InputError, check_number
+from aad.preprocessing.pipeline import Preprocess
+from aad.runs.study import Factory, Hardware, Recipe, Share, Study, construct
+from aad.splits.directions import Directions
+from aad.splits.protocols import Protocol
 from aad.training.observer import Observer
-from aad.training.study import Factory, Hardware, Recipe, Share, Study, construct
 
 Config = dict[str, Any]
 

@@ -1,1 +1,4 @@
-"""Files to trials: one module a dataset."""
+"""What an experiment's files mean: one module or folder a dataset, and downloads.
+
+It does not know how a format is parsed.
+"""

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from aad.datasets import biosemi, matlab
+from aad.datasets import biosemi
 from aad.datasets.public import PREPROCESSED, PublicDataset
 from aad.datasets.release import Part, Release
 from aad.datasets.source import Subjects
 from aad.errors import InputError, check_choice
+from aad.formats import matlab
 from aad.trial import Origin, Stream, Trial
 
 _EEG = Part(r"2024-AV-GC-AAD-(?P<subject>sub\d+)_preprocessed\.mat", 2.0e9)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from aad.datasets import matlab
 from aad.dsp.channels import electrode_positions
 from aad.errors import InputError
 from aad.files import digest
+from aad.formats import matlab
 
 
 def sampling_rate(value: Any, field: str, where: object) -> float:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from aad.datasets import biosemi, matlab
-from aad.datasets.matlab_header import variable_names
+from aad.datasets import biosemi
 from aad.datasets.public import PREPROCESSED, RAW, PublicDataset
 from aad.datasets.release import Part, Release
 from aad.datasets.source import Subjects
 from aad.dsp.channels import BIOSEMI64
 from aad.errors import InputError, check_choice
+from aad.formats import matlab
+from aad.formats.matlab_header import variable_names
 from aad.trial import Origin, Stream, Trial
 
 _EEG = Part(r"(?P<subject>S\d+)\.mat", 4.7e9)

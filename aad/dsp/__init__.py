@@ -1,1 +1,4 @@
-"""Signal processing on plain arrays: filters, envelopes, channels and artifact removal."""
+"""Signal processing: filters, envelopes, channel sets and artifact removal.
+
+It does not know datasets or file formats.
+"""

@@ -1,1 +1,4 @@
-"""From scores to accuracy, switch durations and statistics."""
+"""From scores to accuracy, switch durations and statistics.
+
+It does not know models.
+"""

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from aad.data.audio import SharedAudio
-from aad.data.folds import Segment
 from aad.dsp.filters import band_pass, z_score
 from aad.dsp.spatial import find_bad_channels
+from aad.splits.folds import Segment
+from aad.splits.shared_audio import SharedAudio
 from aad.trial import UNKNOWN, Trial
 
 PLAUSIBLE = (0.0, 0.35)

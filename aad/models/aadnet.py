@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from aad.errors import InputError
-from aad.models.base import Decoder
-from aad.models.layers import unit_length
-from aad.models.signal import SignalSpec
+from aad.layers.network_parts import unit_length
+from aad.models.base.decoder import Decoder
+from aad.models.base.signal_spec import SignalSpec
 
 
 class AADNet(Decoder):

@@ -6,17 +6,17 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from aad.data.store import Part
-from aad.data.windows import Windows
+from aad.batches.store import Part
+from aad.batches.windows import Windows
 from aad.dsp.channels import channel_key, find_channels
 from aad.dsp.spatial import CHANNEL_SETS
 from aad.errors import check_choice
+from aad.layers.network_parts import correlation
 from aad.models.averaged import BATCH_SAMPLES
-from aad.models.layers import correlation
-from aad.models.pools import first_best
-from aad.models.settings import penalty_grid, taps_to, whole_number
-from aad.models.sharing import SharedFit, union
-from aad.models.signal import SignalSpec
+from aad.models.base.hyperparameters import penalty_grid, taps_to, whole_number
+from aad.models.base.inner_folds import first_best
+from aad.models.base.shared_folds import SharedFit, union
+from aad.models.base.signal_spec import SignalSpec
 from aad.solvers.least_squares import LeastSquares
 from aad.solvers.moments import lagged
 

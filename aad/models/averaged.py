@@ -6,14 +6,14 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from aad.data.store import Part
-from aad.data.windows import Windows
+from aad.batches.store import Part
+from aad.batches.windows import Windows
 from aad.errors import check_choice
-from aad.models.backward import REVIEW, Backward, attended_moments
-from aad.models.kernels import Kernels
-from aad.models.pools import labelled, pool
-from aad.models.settings import penalty_grid, whole_number
-from aad.models.signal import SignalSpec
+from aad.models.base.backward import REVIEW, Backward, attended_moments
+from aad.models.base.hyperparameters import penalty_grid, whole_number
+from aad.models.base.inner_folds import labelled, pool
+from aad.models.base.kernels import Kernels
+from aad.models.base.signal_spec import SignalSpec
 from aad.solvers.least_squares import LeastSquares
 from aad.solvers.moments import lagged
 

@@ -8,17 +8,17 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from aad.data.store import Part
-from aad.data.windows import Windows
+from aad.batches.store import Part
+from aad.batches.windows import Windows
 from aad.errors import check_number
-from aad.models.backward import attended_moments
-from aad.models.kernels import Kernels
-from aad.models.layers import SpatioTemporalFilter, correlation
-from aad.models.pools import Pools, first_best, labelled, pool
-from aad.models.settings import taps_to, whole_number
-from aad.models.sharing import SharedFit
-from aad.models.signal import SignalSpec
-from aad.models.spans import Averager, spans_by_segment
+from aad.layers.network_parts import SpatioTemporalFilter, correlation
+from aad.models.base.backward import attended_moments
+from aad.models.base.hyperparameters import taps_to, whole_number
+from aad.models.base.inner_folds import Pools, first_best, labelled, pool
+from aad.models.base.kernels import Kernels
+from aad.models.base.shared_folds import SharedFit
+from aad.models.base.signal_spec import SignalSpec
+from aad.models.base.window_statistics import Averager, spans_by_segment
 from aad.solvers.cca import principal_axes, solve_cca
 from aad.solvers.lda import nested_discriminants
 from aad.solvers.moments import CHUNK_BYTES, TINY, Moments, as_kernels, lagged

@@ -2,8 +2,8 @@
 
 from torch import Tensor, nn
 
-from aad.models.joint import JointClassifier
-from aad.models.signal import SignalSpec
+from aad.models.base.joint_classifier import JointClassifier
+from aad.models.base.signal_spec import SignalSpec
 
 
 class CNNClassifier(JointClassifier):

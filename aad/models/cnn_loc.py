@@ -4,9 +4,9 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from aad.models.base import Classifier
-from aad.models.layers import SpatioTemporalFilter
-from aad.models.signal import SignalSpec
+from aad.layers.network_parts import SpatioTemporalFilter
+from aad.models.base.decoder import Classifier
+from aad.models.base.signal_spec import SignalSpec
 
 
 class CNNLoc(Classifier):

@@ -4,11 +4,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from aad.data.windows import Batch
+from aad.batches.windows import Batch
 from aad.errors import InputError, check_choice
-from aad.models.base import Decoder
-from aad.models.layers import SpatioTemporalFilter
-from aad.models.signal import SignalSpec
+from aad.layers.network_parts import SpatioTemporalFilter
+from aad.models.base.decoder import Decoder
+from aad.models.base.signal_spec import SignalSpec
 
 
 class CNNSim(Decoder):

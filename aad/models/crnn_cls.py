@@ -3,9 +3,9 @@
 from torch import Tensor, nn
 
 from aad.errors import check_choice
-from aad.models.joint import JointClassifier
-from aad.models.layers import GroupedLSTM
-from aad.models.signal import SignalSpec
+from aad.layers.network_parts import GroupedLSTM
+from aad.models.base.joint_classifier import JointClassifier
+from aad.models.base.signal_spec import SignalSpec
 
 
 class CRNNClassifier(JointClassifier):

@@ -2,9 +2,9 @@
 
 from torch import Tensor, nn
 
-from aad.models.base import Reconstructor
-from aad.models.layers import GroupedLSTM, SpatioTemporalFilter
-from aad.models.signal import SignalSpec
+from aad.layers.network_parts import GroupedLSTM, SpatioTemporalFilter
+from aad.models.base.decoder import Reconstructor
+from aad.models.base.signal_spec import SignalSpec
 
 
 class CRNNRegressor(Reconstructor):

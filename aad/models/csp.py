@@ -8,17 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from aad.data.store import Part
-from aad.data.windows import Windows
+from aad.batches.store import Part
+from aad.batches.windows import Windows
 from aad.errors import InputError
-from aad.models.front import SAMPLE_SECONDS
-from aad.models.kernels import Kernels
-from aad.models.pools import MOST_BYTES, labelled
-from aad.models.settings import whole_number
-from aad.models.sharing import union
-from aad.models.signal import SignalSpec
-from aad.models.spans import Averager, Spans, spans_by_segment
-from aad.models.spatial import OneVsAll, Spatial
+from aad.models.base.direction import OneVsAll, Spatial
+from aad.models.base.front_end import SAMPLE_SECONDS
+from aad.models.base.hyperparameters import whole_number
+from aad.models.base.inner_folds import MOST_BYTES, labelled
+from aad.models.base.kernels import Kernels
+from aad.models.base.shared_folds import union
+from aad.models.base.signal_spec import SignalSpec
+from aad.models.base.window_statistics import Averager, Spans, spans_by_segment
 from aad.solvers.csp import common_spatial_patterns, median_energy_ratios, most_telling
 from aad.solvers.lda import discriminant
 from aad.solvers.moments import CHUNK_BYTES

@@ -4,11 +4,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from aad.data.store import Part
+from aad.batches.store import Part
 from aad.errors import InputError
-from aad.models.base import Classifier
-from aad.models.kernels import Kernels
-from aad.models.signal import SignalSpec
+from aad.models.base.decoder import Classifier
+from aad.models.base.kernels import Kernels
+from aad.models.base.signal_spec import SignalSpec
 from aad.solvers.csp import common_spatial_patterns
 from aad.solvers.shrinkage import scatter
 

@@ -2,9 +2,9 @@
 
 from torch import Tensor, nn
 
-from aad.models.base import Decoder
-from aad.models.layers import SpatioTemporalFilter, unit_length
-from aad.models.signal import SignalSpec
+from aad.layers.network_parts import SpatioTemporalFilter, unit_length
+from aad.models.base.decoder import Decoder
+from aad.models.base.signal_spec import SignalSpec
 
 
 class Dilated(Decoder):

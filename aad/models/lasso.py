@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from aad.models.backward import Penalised
+from aad.models.base.backward import Penalised
 from aad.solvers.least_squares import LeastSquares
 from aad.solvers.moments import Moments
 

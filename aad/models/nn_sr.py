@@ -2,10 +2,10 @@
 
 from torch import Tensor, nn
 
-from aad.data.windows import Batch
-from aad.models.base import Reconstructor
-from aad.models.layers import SpatioTemporalFilter, correlation
-from aad.models.signal import SignalSpec
+from aad.batches.windows import Batch
+from aad.layers.network_parts import SpatioTemporalFilter, correlation
+from aad.models.base.decoder import Reconstructor
+from aad.models.base.signal_spec import SignalSpec
 
 
 class NNSR(Reconstructor):

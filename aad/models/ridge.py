@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from aad.models.backward import Penalised
+from aad.models.base.backward import Penalised
 from aad.solvers.moments import Moments
 from aad.solvers.ridge import ridge_paths, solve_ridge
 

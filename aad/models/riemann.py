@@ -9,14 +9,14 @@ import torch
 from sklearn.svm import SVC
 from torch import Tensor
 
-from aad.data.store import Part
-from aad.data.windows import Windows
-from aad.models.pools import labelled
-from aad.models.settings import positive, whole_number
-from aad.models.sharing import union
-from aad.models.signal import SignalSpec
-from aad.models.spans import Spans, spans_by_segment
-from aad.models.spatial import OneVsAll, Spatial
+from aad.batches.store import Part
+from aad.batches.windows import Windows
+from aad.models.base.direction import OneVsAll, Spatial
+from aad.models.base.hyperparameters import positive, whole_number
+from aad.models.base.inner_folds import labelled
+from aad.models.base.shared_folds import union
+from aad.models.base.signal_spec import SignalSpec
+from aad.models.base.window_statistics import Spans, spans_by_segment
 from aad.solvers.riemann import logm, tangent_vectors, whitener
 from aad.solvers.shrinkage import scatter, shrunk_covariance
 

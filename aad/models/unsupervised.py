@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from aad.data.store import Part
-from aad.models.backward import Backward
-from aad.models.pools import pool
-from aad.models.settings import positive, whole_number
-from aad.models.signal import SignalSpec
+from aad.batches.store import Part
+from aad.models.base.backward import Backward
+from aad.models.base.hyperparameters import positive, whole_number
+from aad.models.base.inner_folds import pool
+from aad.models.base.signal_spec import SignalSpec
 from aad.solvers.moments import lagged
 from aad.solvers.shrinkage import ledoit_wolf
 from aad.solvers.unsupervised import self_train

@@ -5,10 +5,10 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from aad.models.backward import Backward
-from aad.models.base import Decoder
-from aad.models.layers import correlation
-from aad.models.spatial import Spatial
+from aad.layers.network_parts import correlation
+from aad.models.base.backward import Backward
+from aad.models.base.decoder import Decoder
+from aad.models.base.direction import Spatial
 from aad.solvers.moments import as_kernels, lagged
 from aad.solvers.shrinkage import scatter, shrunk_covariance
 

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aad.data.causal import eeg_chain, envelope_chain, sound_chain
-from aad.data.montage import derive
 from aad.dsp.channels import channel_key, find_channels
 from aad.dsp.envelope import to_float
 from aad.errors import InputError, check_number
@@ -17,6 +15,8 @@ from aad.online.scorer import Scorer
 from aad.online.smoothing import DWELL
 from aad.online.tracker import Decision, Tracker, Tracking
 from aad.online.trained import Checkpoint, check_channels, name_of, open_model, positions_of, settings_of
+from aad.preprocessing.causal import eeg_chain, envelope_chain, sound_chain
+from aad.preprocessing.montage import derive
 
 BLOCK = 10.0
 """Seconds of a long chunk that are worked on at once."""

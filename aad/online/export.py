@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from aad import __version__
 from aad.errors import InputError
 from aad.files import atomic
-from aad.models.base import Decoder
+from aad.models.base.decoder import Decoder
 from aad.online.scorer import Scorer
 from aad.online.trained import choose_window, name_of, settings_of
 

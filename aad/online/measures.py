@@ -8,9 +8,9 @@ import numpy as np
 
 from aad.evaluation.mesd import mesd_with_notes
 from aad.evaluation.switching import follow, switch_measures
-from aad.models.base import Decoder
-from aad.online.recordings import Decoded, Listener
+from aad.models.base.decoder import Decoder
 from aad.online.tracker import Tracking
+from aad.online.whole_recordings import Decoded, Listener
 from aad.trial import UNKNOWN
 
 

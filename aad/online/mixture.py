@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 from aad.dsp.envelope import open_sound
 from aad.errors import InputError
 from aad.files import atomic
-from aad.online.recordings import Decoded
+from aad.online.whole_recordings import Decoded
 from aad.trial import UNKNOWN, Stream, Trial
 
 RANGE_DB = 12.0

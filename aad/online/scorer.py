@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from aad.errors import InputError
-from aad.models.base import Decoder
+from aad.models.base.decoder import Decoder
 from aad.online.adaptation import Adapter
 from aad.online.trained import caveats_of, name_of
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from aad.errors import InputError, check_choice, check_number
-from aad.models.base import Decoder
+from aad.models.base.decoder import Decoder
 from aad.online.adaptation import make_adapter
 from aad.online.gain import STATES, GainControl
 from aad.online.scorer import Scorer

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from aad.data.labels import Directions
-from aad.data.settings import Preprocess
 from aad.dsp.channels import channel_key
 from aad.errors import InputError, check_number
-from aad.models.base import Decoder
-from aad.training.checkpoint import load_model
+from aad.models.base.decoder import Decoder
+from aad.preprocessing.settings import Preprocess
+from aad.runs.checkpoint import load_model
+from aad.splits.directions import Directions
 
 Checkpoint = str | os.PathLike[str] | Decoder
 

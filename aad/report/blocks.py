@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from aad.evaluation.tables import write_csv
+from aad.evaluation.safe_csv import write_csv
 from aad.files import atomic, write_json, write_text
 
 SECTION_FILES = "*.section.json"

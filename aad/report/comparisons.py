@@ -10,7 +10,7 @@ import pandas as pd
 
 from aad.evaluation.statistics import holm, paired_test, planned_contrasts
 from aad.report.blocks import Block, Columns, Table, number, p_value, percent
-from aad.report.study import Entry, Study, differing, grouped
+from aad.report.selection import Entry, Selection, differing, grouped
 
 MOST_FOR_ALL_PAIRS = 10
 
@@ -27,7 +27,7 @@ CONTRASTS = {
 _TUNABLE = ("model.", "trainer.", "preprocess.")
 
 
-def ranking(study: Study) -> Iterator[Block]:
+def ranking(selection: Selection) -> Iterator[Block]:
     """Runs of one model that differ only in its settings, ranked on what may be used to choose between them."""
 
     def fixed(entry: Entry) -> tuple[str, str]:
@@ -35,7 +35,7 @@ def ranking(study: Study) -> Iterator[Block]:
         return entry.model, repr(sorted(others.items()))
 
     rows: list[tuple[str, float, float]] = []
-    for group in grouped(study.entries, fixed):
+    for group in grouped(selection.entries, fixed):
         if set(differing(group)) - {"seed"}:
             scores = pd.Series({entry.title: entry.run.info.get("validation_accuracy") for entry in group}, dtype=float)
             scores = scores.sort_values(ascending=False)
@@ -57,9 +57,9 @@ def ranking(study: Study) -> Iterator[Block]:
         )
 
 
-def paired(study: Study) -> Iterator[Block]:
-    pairs = [pair for cohort in study.cohorts for pair in _pairs(cohort)]
-    if len(study.cohorts) > 1:
+def paired(selection: Selection) -> Iterator[Block]:
+    pairs = [pair for cohort in selection.cohorts for pair in _pairs(cohort)]
+    if len(selection.cohorts) > 1:
         yield "Runs on different data have different listeners, so they are not tested against each other."
     if not pairs:
         return
@@ -68,12 +68,12 @@ def paired(study: Study) -> Iterator[Block]:
         "have, with Holm's correction over each table. The effect size is the rank-biserial correlation: 1 if the "
         "first run's value is higher for every subject, -1 if lower. An infinite MESD ranks above every finite one."
     )
-    if any(len(cohort) > MOST_FOR_ALL_PAIRS for cohort in study.cohorts):
+    if any(len(cohort) > MOST_FOR_ALL_PAIRS for cohort in selection.cohorts):
         yield f"Among more than {MOST_FOR_ALL_PAIRS} runs, only those that share a model or a protocol are compared."
 
     curves = {
         entry: 100 * entry.run.accuracy.pivot(index="subject", columns="window", values="accuracy")
-        for entry in study.entries
+        for entry in selection.entries
     }
     by_mesd: list[dict[str, Any]] = []
     by_mean, by_window = [], []
@@ -140,11 +140,11 @@ def _tests(name: str, caption: str, rows: list[dict[str, Any]]) -> Table:
     return table
 
 
-def mixed_model(study: Study) -> Iterator[Block]:
+def mixed_model(selection: Selection) -> Iterator[Block]:
     """The review's analysis, wherever three or more of its methods each ran once on the same listeners."""
     planned = {model for sides in CONTRASTS.values() for side in sides for model in side}
     groups = []
-    for cohort in study.cohorts:
+    for cohort in selection.cohorts:
         entries = [entry for entry in cohort if entry.model in planned]
         once = len({entry.model for entry in entries}) == len(entries)
         groups += [entries] if once else grouped(entries, lambda entry: entry.protocol)

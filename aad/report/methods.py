@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from aad.report.blocks import Block
-from aad.report.study import Entry, Study, as_typed, grouped
+from aad.report.selection import Entry, Selection, as_typed, grouped
 
 Settings = Mapping[str, Any]
 
@@ -35,19 +35,19 @@ _DIRECTIONS = {
 _NORMALISED = {"channel": "each channel of each trial", "trial": "each trial", "segment": "each {segment:g} s segment"}
 
 
-def methods(study: Study) -> Iterator[Block]:
+def methods(selection: Selection) -> Iterator[Block]:
     """One paragraph for one run. For several, what they share is said once, and the rest with the runs' names."""
     sentences = []
     for describe in (_data, _preprocessing, _model, _protocol, _decisions):
-        for group in grouped(study.entries, describe):
-            names = "" if len(group) == len(study.entries) else f"{'; '.join(entry.name for entry in group)}: "
+        for group in grouped(selection.entries, describe):
+            names = "" if len(group) == len(selection.entries) else f"{'; '.join(entry.name for entry in group)}: "
             sentences.append(names + describe(group[0]))
-    versions = _joined([entry.run.info["versions"]["aad"] for entry in study.entries])
+    versions = _joined([entry.run.info["versions"]["aad"] for entry in selection.entries])
     sentences.append(
         f"The minimal expected switch duration [{MESD}] was computed for each subject with P0 = 0.8, c = 0.65 and at "
         f"least five states. The software was aad {versions}."
     )
-    yield from [" ".join(sentences)] if len(study.entries) == 1 else sentences
+    yield from [" ".join(sentences)] if len(selection.entries) == 1 else sentences
 
 
 def _data(entry: Entry) -> str:

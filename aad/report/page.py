@@ -13,12 +13,12 @@ from aad.files import write_text
 from aad.report import comparisons, results
 from aad.report.blocks import SECTION_FILES, Block, Picture, Section, Table, load_section
 from aad.report.figures import learning_figure
-from aad.report.kernels import draw_kernels
 from aad.report.methods import methods
 from aad.report.published import published
-from aad.report.study import UNREADABLE, Problem, Study, find_runs, grouped
+from aad.report.selection import UNREADABLE, Problem, Selection, find_runs, grouped
 from aad.report.style import stamp, styled
-from aad.training.run import Run
+from aad.report.topographies import draw_kernels
+from aad.runs.reader import Run
 
 MOST_CURVES = 12
 MOST_NAMED = 12
@@ -30,25 +30,25 @@ def write_report(runs: Sequence[Run], output: Path, assets: bool = False, unusab
 
     `unusable` lists the jobs that failed, perhaps before they had a run folder.
     """
-    _write(Study(runs, unusable), [run.path for run in runs], Path(output), assets)
+    _write(Selection(runs, unusable), [run.path for run in runs], Path(output), assets)
 
 
-def report_folders(folders: Sequence[Path], output: Path, assets: bool = True) -> Study:
+def report_folders(folders: Sequence[Path], output: Path, assets: bool = True) -> Selection:
     """Report on every run in or below these folders, and on what `save_section` left in any of them."""
     if output.is_dir() or (output.exists() and output.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"{output} exists and is not a page, so it is left alone. Name a file such as report.html.")
     runs, problems = find_runs(folders)
-    study = Study(runs, problems)
-    _write(study, [*folders, *(run.path for run in runs)], output, assets)
-    return study
+    selection = Selection(runs, problems)
+    _write(selection, [*folders, *(run.path for run in runs)], output, assets)
+    return selection
 
 
 def assets_folder(output: Path) -> Path:
     return output.with_name(f"{output.stem}_assets")
 
 
-def _write(study: Study, folders: Sequence[Path], output: Path, assets: bool) -> None:
-    builders: dict[str, Callable[[Study], Iterable[Block]]] = {
+def _write(selection: Selection, folders: Sequence[Path], output: Path, assets: bool) -> None:
+    builders: dict[str, Callable[[Selection], Iterable[Block]]] = {
         "Choosing settings": comparisons.ranking,
         "Accuracy": results.accuracy,
         "Switch duration": results.mesd,
@@ -58,20 +58,20 @@ def _write(study: Study, folders: Sequence[Path], output: Path, assets: bool) ->
         "Conditions and classes": results.conditions,
         "Over time": results.over_time,
         "Learning curves": _learning,
-        "Topographies": lambda study: _topographies(study, quick=not assets and len(study.entries) == 1),
+        "Topographies": lambda selection: _topographies(selection, quick=not assets and len(selection.entries) == 1),
         "Methods": methods,
         "Runs": _runs,
     }
     with styled():
-        built = [Section(title, list(build(study))) for title, build in builders.items() if study.entries]
+        built = [Section(title, list(build(selection))) for title, build in builders.items() if selection.entries]
         for block in _exhibits(built):
             if not block.caveats:  # A figure of one run carries that run's own.
-                block.caveats = study.caveats
+                block.caveats = selection.caveats
                 if isinstance(block, Picture):
-                    stamp(block.figure, study.caveats)
+                    stamp(block.figure, selection.caveats)
         sections = [section for section in (*_stored_sections(folders), *built) if section.blocks]
         page = _template().render(
-            title=_title(study), notices=list(_notices(study)), sections=sections, version=__version__
+            title=_title(selection), notices=list(_notices(selection)), sections=sections, version=__version__
         )
         write_text(output, page)
         for block in _exhibits(sections) if assets else ():
@@ -87,19 +87,19 @@ def _template() -> jinja2.Template:
     return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
 
 
-def _title(study: Study) -> str:
-    if not study.entries:
+def _title(selection: Selection) -> str:
+    if not selection.entries:
         return "No results"
-    data = " and ".join(dict.fromkeys(entry.data for entry in study.entries))
-    return f"{study.entries[0].name if len(study.entries) == 1 else f'{len(study.entries)} runs'} on {data} data"
+    data = " and ".join(dict.fromkeys(entry.data for entry in selection.entries))
+    return f"{selection.entries[0].name if len(selection.entries) == 1 else f'{len(selection.entries)} runs'} on {data} data"
 
 
-def _notices(study: Study) -> Iterator[tuple[str, str]]:
+def _notices(selection: Selection) -> Iterator[tuple[str, str]]:
     """A label and a sentence for all that a reader should know before the numbers. Each is said once."""
-    for path, reason in study.unusable:
+    for path, reason in selection.unusable:
         yield "unfinished", f"{path}: {reason}"
     said = []
-    for entry in study.entries:
+    for entry in selection.entries:
         info = entry.run.info
         notes = [*entry.caveats.items(), *(("warning", text) for text in info.get("warnings", ()))]
         if missing := info.get("missing"):
@@ -111,7 +111,7 @@ def _notices(study: Study) -> Iterator[tuple[str, str]]:
         said += [(note, entry.name) for note in dict.fromkeys(notes)]
     for group in grouped(said, lambda item: item[0]):
         (label, text), names = group[0][0], [name for _, name in group]
-        yield label, text if len(names) == len(study.entries) else f"{text} ({'; '.join(names)})"
+        yield label, text if len(names) == len(selection.entries) else f"{text} ({'; '.join(names)})"
 
 
 def _folds(jobs: Sequence[dict[str, object]], seeds: Sequence[int]) -> str:
@@ -129,9 +129,9 @@ def _stored_sections(folders: Sequence[Path]) -> Iterator[Section]:
             yield Section(path.name, [f"{path} cannot be read ({error!r})."])
 
 
-def _learning(study: Study) -> Iterator[Block]:
+def _learning(selection: Selection) -> Iterator[Block]:
     curves = []
-    for entry in study.entries:
+    for entry in selection.entries:
         try:
             table = entry.run.curves
         except UNREADABLE as error:
@@ -145,13 +145,13 @@ def _learning(study: Study) -> Iterator[Block]:
         yield Picture(name, "The loss in each epoch, with a line for each fold and seed.", figure)
 
 
-def _topographies(study: Study, quick: bool) -> Iterator[Block]:
+def _topographies(selection: Selection, quick: bool) -> Iterator[Block]:
     yield (
         "From each run's final model, or else its first finished fold. A decoder's weights also cancel noise, so read "
         "the forward patterns (Haufe et al., 2014) for where its signal comes from. The nose is at the top; each map "
         "has its own scale."
     )
-    for index, entry in enumerate(study.entries):
+    for index, entry in enumerate(selection.entries):
         try:
             model = entry.run.model("final" if "final" in entry.run.info["chosen"] else None)
             if (kernels := model.kernels()) is None:
@@ -159,7 +159,7 @@ def _topographies(study: Study, quick: bool) -> Iterator[Block]:
                 continue
             # Maps are slow to draw, and a whole filter bank has 168.
             too_many = len(kernels.names) > (1 if quick else 12 if len(kernels.lags) == 1 else math.inf)
-            brief = too_many or len(study.entries) > MOST_IN_FULL
+            brief = too_many or len(selection.entries) > MOST_IN_FULL
             figure = draw_kernels(model, brief=brief, caveats=list(entry.caveats))
         except Exception as error:  # Loading runs the model's own code, which may be a user's or be gone.
             yield f"The model of {entry.name} cannot be drawn ({type(error).__name__}: {error})."
@@ -167,7 +167,7 @@ def _topographies(study: Study, quick: bool) -> Iterator[Block]:
             yield Picture(f"kernels_{index + 1}", f"{entry.name}.", figure, ", ".join(entry.caveats))
 
 
-def _runs(study: Study) -> Iterator[Block]:
+def _runs(selection: Selection) -> Iterator[Block]:
     rows = [
         {
             "Run": entry.title,
@@ -180,7 +180,7 @@ def _runs(study: Study) -> Iterator[Block]:
             "Splits": str(entry.run.info["splits"])[:8],
             "Folder": entry.run.path.name,
         }
-        for entry in study.entries
+        for entry in selection.entries
     ]
     table = pd.DataFrame(rows, dtype=object)
     yield Table("runs", "Runs with the same splits were tested on the same folds.", table.fillna("n/a"), table)

@@ -10,7 +10,7 @@ import pandas as pd
 import yaml
 
 from aad.report.blocks import Block, Columns, Table, number
-from aad.report.study import Entry, Study
+from aad.report.selection import Entry, Selection
 
 PLAIN = {
     "preprocess.channels": None,
@@ -82,7 +82,7 @@ def _measured(entry: Entry, figure: Published) -> float:
     return 100 * (values.median() if figure.measure == "median accuracy" else values.mean())
 
 
-def published(study: Study) -> Iterator[Block]:
+def published(study: Selection) -> Iterator[Block]:
     rows = [
         {"run": entry.title, "measured": _measured(entry, figure), "same_data": figure.data == entry.data}
         | figure._asdict()

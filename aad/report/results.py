@@ -10,16 +10,16 @@ from aad.evaluation.timecourse import accuracy_over_time, around_switches, switc
 from aad.report.blocks import NOTHING, Block, Columns, Picture, Table, number, percent
 from aad.report.figures import Curve, Panel, mesd_figure, time_figure, window_figure
 from aad.report.published import matching
-from aad.report.study import Entry, Study, grouped
+from aad.report.selection import Entry, Selection, grouped
 from aad.report.style import COLOURS
 
 RUN: Columns = {"run": ("Run", str)}
 MOST_PANELS = 4
 
 
-def accuracy(study: Study) -> Iterator[Block]:
+def accuracy(selection: Selection) -> Iterator[Block]:
     contents = []
-    for title, entries in _panels(study):
+    for title, entries in _panels(selection):
         curves = [
             Curve(entry.title, index, entry.summary["window"], entry.summary["mean"], entry.summary["error"])
             for index, entry in enumerate(entries)
@@ -37,7 +37,7 @@ def accuracy(study: Study) -> Iterator[Block]:
         window_figure(contents),
     )
 
-    summary = study.stack(lambda entry: entry.summary)
+    summary = selection.stack(lambda entry: entry.summary)
     errors = summary["error"].map(percent).radd(" ± ").where(summary["subjects"] > 1, "")
     shown = _by_window(summary.assign(cell=summary["mean"].map(percent) + errors), ["run"])
     yield Table("accuracy", "Accuracy (%): mean ± standard error over subjects.", shown, summary)
@@ -53,16 +53,16 @@ def accuracy(study: Study) -> Iterator[Block]:
     }
     caption = "Confidence intervals of the mean over subjects, and how many subjects beat guessing."
     table = Table.of("accuracy_intervals", caption, summary.assign(interval=intervals), RUN | columns)
-    table.folded = len(study.entries) > 1
+    table.folded = len(selection.entries) > 1
     yield table
 
 
-def mesd(study: Study) -> Iterator[Block]:
-    values = {entry.title: entry.mesd(entry.windows).dropna() for entry in study.entries}
-    indices = {entry: index for _, entries in _panels(study) for index, entry in enumerate(entries)}
+def mesd(selection: Selection) -> Iterator[Block]:
+    values = {entry.title: entry.mesd(entry.windows).dropna() for entry in selection.entries}
+    indices = {entry: index for _, entries in _panels(selection) for index, entry in enumerate(entries)}
     published = {
         entry.title: found.value
-        for entry in study.entries
+        for entry in selection.entries
         for found in matching(entry)
         if found.measure == "median MESD"
     }
@@ -70,7 +70,7 @@ def mesd(study: Study) -> Iterator[Block]:
         "mesd",
         "The minimal expected switch duration (MESD) of each subject; shorter is better. A subject at chance has an "
         "infinite MESD, which counts in the median.",
-        mesd_figure(values, [indices[entry] for entry in study.entries], published),
+        mesd_figure(values, [indices[entry] for entry in selection.entries], published),
     )
     rows = [
         (title, len(seconds), seconds.median(), *median_interval(seconds), int((seconds == float("inf")).sum()))
@@ -85,33 +85,33 @@ def mesd(study: Study) -> Iterator[Block]:
         "infinite": ("Infinite", str),
     }
     yield Table.of("mesd", "MESD over subjects. The interval needs six subjects or more.", medians, RUN | columns)
-    if len({entry.windows for entry in study.entries}) > 1:
+    if len({entry.windows for entry in selection.entries}) > 1:
         yield "These runs differ in their window lengths, and a shorter window gives a shorter MESD by itself."
-    if any(entry.windows[0] < 1 for entry in study.entries):
+    if any(entry.windows[0] < 1 for entry in selection.entries):
         yield "Decisions less than a second apart are not independent, as the MESD assumes, so it is optimistic there."
-    if min(_chances(study.entries)) < 0.5:
+    if min(_chances(selection.entries)) < 0.5:
         yield "The MESD is defined for two candidates. With more it is an approximation, and still needs over 50 %."
 
-    scores = study.stack(lambda entry: entry.run.accuracy)
-    durations = study.stack(lambda entry: entry.run.mesd[["subject", "mesd", "note"]])
+    scores = selection.stack(lambda entry: entry.run.accuracy)
+    durations = selection.stack(lambda entry: entry.run.mesd[["subject", "mesd", "note"]])
     shown = _by_window(scores.assign(cell=scores["accuracy"].map(percent)), ["run", "subject"])
     shown = shown.assign(**{"MESD (s)": durations["mesd"].map(number), "Note": durations["note"]})
     data = scores.merge(durations, on=["run", "subject"])
-    yield Table("subjects", "Accuracy (%) and MESD of each subject.", shown, data, folded=len(study.entries) > 1)
+    yield Table("subjects", "Accuracy (%) and MESD of each subject.", shown, data, folded=len(selection.entries) > 1)
 
 
-def conditions(study: Study) -> Iterator[Block]:
+def conditions(selection: Selection) -> Iterator[Block]:
     def by_condition(entry: Entry) -> pd.Series:
         return entry.run.scores["condition"].astype(object).fillna("(none)")
 
     def by_class(entry: Entry) -> pd.Series:
         return entry.run.scores["target"].map(dict(enumerate(entry.run.info.get("candidates") or ())))
 
-    yield from _breakdown(study, "condition", by_condition)
-    yield from _breakdown(study, "class", by_class)
+    yield from _breakdown(selection, "condition", by_condition)
+    yield from _breakdown(selection, "class", by_class)
 
 
-def _breakdown(study: Study, kind: str, groups: Callable[[Entry], pd.Series]) -> Iterator[Block]:
+def _breakdown(selection: Selection, kind: str, groups: Callable[[Entry], pd.Series]) -> Iterator[Block]:
     def summarise(entry: Entry) -> pd.DataFrame:
         labels = groups(entry)
         if labels.nunique() < 2:
@@ -121,13 +121,13 @@ def _breakdown(study: Study, kind: str, groups: Callable[[Entry], pd.Series]) ->
         summary = over_subjects(table, [kind, "window"])
         return summary.assign(median_mesd=summary[kind].map(medians))
 
-    summary = study.stack(summarise)
+    summary = selection.stack(summarise)
     if summary.empty:
         return
     names = list(summary[kind].unique())
     if kind == "condition" and len(names) <= len(COLOURS) and summary["run"].nunique() <= MOST_PANELS:
         contents = []
-        for entry in study.entries:
+        for entry in selection.entries:
             parts = summary[summary["run"] == entry.title].groupby(kind)
             curves = [Curve(name, names.index(name), *_columns(rows, "window")) for name, rows in parts]
             contents += [Panel(entry.title, curves, _chances([entry]))] if curves else []
@@ -139,7 +139,7 @@ def _breakdown(study: Study, kind: str, groups: Callable[[Entry], pd.Series]) ->
     yield Table(f"by_{kind}", caption, shown, summary, folded=len(shown) > 24)
 
 
-def over_time(study: Study) -> Iterator[Block]:
+def over_time(selection: Selection) -> Iterator[Block]:
     def along(entry: Entry, window: float) -> pd.DataFrame:
         return over_subjects(accuracy_over_time(entry.run.scores, window), ["time"])
 
@@ -153,7 +153,7 @@ def over_time(study: Study) -> Iterator[Block]:
         "mean": ("Mean (%)", percent),
         "error": ("Standard error", percent),
     }
-    table, contents = _courses(study, along, seconds=1)
+    table, contents = _courses(selection, along, seconds=1)
     if contents:
         caption = "Accuracy over the course of a trial: mean and standard error over subjects."
         yield Picture("over_time", caption, time_figure(contents, "Time in the trial (s)", "Accuracy (%)"))
@@ -161,7 +161,7 @@ def over_time(study: Study) -> Iterator[Block]:
         values.folded = True
         yield values
 
-    table, contents = _courses(study, around, seconds=5)
+    table, contents = _courses(selection, around, seconds=5)
     if contents:
         figure = time_figure(contents, "End of the window, after the switch (s)", "Decisions for the new target (%)", 0)
         yield Picture(
@@ -180,26 +180,26 @@ def over_time(study: Study) -> Iterator[Block]:
 
 
 def _courses(
-    study: Study, course: Callable[[Entry, float], pd.DataFrame], seconds: float
+    selection: Selection, course: Callable[[Entry, float], pd.DataFrame], seconds: float
 ) -> tuple[pd.DataFrame, list[Panel]]:
     """A time course for each run that has one, at its window length nearest to `seconds`."""
-    windows = {entry: entry.nearest_window(seconds) for entry in study.entries}
+    windows = {entry: entry.nearest_window(seconds) for entry in selection.entries}
     tables = {entry: course(entry, window).assign(window=window) for entry, window in windows.items()}
     contents = []
-    for title, entries in _panels(study):
+    for title, entries in _panels(selection):
         curves = [
             Curve(f"{entry.title}, {windows[entry]:g} s windows", index, *_columns(tables[entry], "time"))
             for index, entry in enumerate(entries)
             if len(tables[entry]) > 1
         ]
         contents += [Panel(title, curves, _chances(entries))] if curves else []
-    return study.stack(tables.__getitem__), contents
+    return selection.stack(tables.__getitem__), contents
 
 
-def _panels(study: Study) -> list[tuple[str, list[Entry]]]:
+def _panels(selection: Selection) -> list[tuple[str, list[Entry]]]:
     """Titled sets of runs that share axes: one dataset each, and no more curves than there are colours."""
     found = []
-    datasets = grouped(study.entries, lambda entry: entry.data)
+    datasets = grouped(selection.entries, lambda entry: entry.data)
     for entries in datasets:
         protocols = grouped(entries, lambda entry: entry.protocol)
         if len(entries) <= len(COLOURS) or min(map(len, protocols)) < 3:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from aad.files import atomic
-from aad.online.recordings import Decoded
+from aad.online.whole_recordings import Decoded
 from aad.report.style import COLOURS, GREY, legend, panels, stamp, styled, wrap
 from aad.trial import UNKNOWN
 

@@ -1,1 +1,4 @@
-"""The mathematics of the closed-form decoders: tensors in, tensors out."""
+"""Linear algebra: tensors in, tensors out.
+
+It does not know Lightning or EEG.
+"""

@@ -1,1 +1,4 @@
-"""Many jobs, through Hydra's sweepers and launchers."""
+"""Many jobs, through Hydra's sweepers and launchers.
+
+It does not know what a job computes.
+"""

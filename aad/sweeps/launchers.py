@@ -11,8 +11,8 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig
 
-from aad.sweeps import slurm, workers
-from aad.training.jobs import UNTOLD, Job, Say, Task
+from aad.runs.sweep_jobs import UNTOLD, Job, Say, Task
+from aad.sweeps import local_launcher, slurm
 
 
 def launch(jobs: Sequence[Job], task: Task, cfg: DictConfig, context: HydraContext, say: Say) -> None:
@@ -30,7 +30,7 @@ def launch(jobs: Sequence[Job], task: Task, cfg: DictConfig, context: HydraConte
 
     try:
         if kind == "JoblibLauncher":
-            workers.run(jobs, task, cfg.hydra.launcher.n_jobs, ended, say)
+            local_launcher.run(jobs, task, cfg.hydra.launcher.n_jobs, ended, say)
         elif kind == "BasicLauncher":
             for job in jobs:
                 say(f"\nJob {job.number + 1}: {job.name}")

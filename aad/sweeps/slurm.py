@@ -16,8 +16,8 @@ from unittest.mock import patch
 
 import aad
 from aad.errors import InputError
-from aad.sweeps.workers import THREAD_VARIABLES
-from aad.training.jobs import UNTOLD, Ended, Job, Say
+from aad.runs.sweep_jobs import UNTOLD, Ended, Job, Say
+from aad.sweeps.local_launcher import THREAD_VARIABLES
 
 ENDINGS = {
     "OUT_OF_MEMORY": "It ran out of memory. Raise hydra.launcher.mem_gb.",

@@ -22,9 +22,9 @@ from aad.config.build import Config, make_logger, make_study, resolve
 from aad.config.compose import config_loader, explained, quote, quote_text
 from aad.errors import InputError
 from aad.files import digest
+from aad.runs.study import check_arguments
+from aad.runs.sweep_jobs import SWEEPS, Job, Say, Task, job_path
 from aad.sweeps.launchers import launch
-from aad.training.jobs import SWEEPS, Job, Say, Task, job_path
-from aad.training.study import check_arguments
 
 PLACEMENT = ("hydra", "logger", "output")
 """Overrides that say where jobs run and report, and not which jobs they are."""
@@ -169,7 +169,7 @@ def _mistake(config: Config) -> InputError | None:
         make_logger(config)
         for source in filter(None, (study.source, study.test_source)):
             source.subjects()
-        from aad.training.checkpoint import model_class
+        from aad.runs.checkpoint import model_class
 
         check_arguments(model_class(study.model), study.model.target, study.model.arguments, "signal")
     except InputError as error:
@@ -200,7 +200,7 @@ class _Relay(Launcher):
 
 def validation_accuracy(job: Job) -> float | None:
     """The score that settings are ranked on. A run with failed folds has none, since it covers other data."""
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
     with suppress(InputError):
         if job.folder and not (info := Run(job.folder).info)["failed"]:

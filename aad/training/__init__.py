@@ -1,1 +1,4 @@
-"""Runs folds, and keeps their checkpoints and run folders."""
+"""Turns a study into fitted and scored folds.
+
+It does not know the names of a run folder's files, nor Hydra.
+"""

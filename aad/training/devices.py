@@ -13,7 +13,7 @@ from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.strategies import DDPStrategy, SingleDeviceStrategy
 
 from aad.errors import InputError
-from aad.training.study import Hardware
+from aad.runs.study import Hardware
 
 
 def accelerator(hardware: Hardware) -> str:

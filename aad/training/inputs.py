@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aad.data import cache
-from aad.data.montage import align_channels
 from aad.errors import InputError, check_choice
 from aad.files import digest
-from aad.training.study import Study
+from aad.preprocessing import cache
+from aad.preprocessing.montage import align_channels
+from aad.runs.study import Study
 from aad.trial import Trial
 
 

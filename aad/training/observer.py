@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aad.training.run import Run
+    from aad.runs.reader import Run
 
 
 class Observer:

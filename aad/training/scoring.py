@@ -8,11 +8,11 @@ import torch
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from aad.data.folds import Segment
-from aad.data.store import Part
-from aad.data.windows import Windows
+from aad.batches.store import Part
+from aad.batches.windows import Windows
 from aad.errors import InputError
-from aad.models.base import Decoder
+from aad.models.base.decoder import Decoder
+from aad.splits.folds import Segment
 from aad.trial import UNKNOWN
 
 

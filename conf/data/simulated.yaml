@@ -1,5 +1,5 @@
 # A simulated experiment, made from a seed. Strengths are multiples of a calibrated level; 0 is off.
-_target_: aad.datasets.simulated.Simulated
+_target_: aad.datasets.simulator.reader.Simulated
 seed: 0
 subjects: null       # a selection, such as [1,2]
 n_subjects: 4

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from aad.config.build import make_study, resolve
 from aad.config.compose import compose
-from aad.training.plan import make_plan
+from aad.training.planning import make_plan
 
 TINY = ["data.n_subjects=2", "data.duration=6", "data.fs=64", "windows=[1,2]", "preprocess=linear"]
 

@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from aad.cli import main
-from aad.data.montage import pick_channels
+from aad.preprocessing.montage import pick_channels
 from tests.online.runs import CAUSAL, CHANNELS, final, new_trial, recorded, run, write_manifest
 
 RIDGE, CSP = ("model=ridge", CAUSAL), ("model=csp", CAUSAL)

@@ -7,7 +7,7 @@ import scipy.io
 
 from aad.dsp.channels import BIOSEMI64
 from tests.datasets import planted
-from tests.datasets.mat_files import cell, old_table, struct, structs
+from tests.formats.mat_files import cell, old_table, struct, structs
 
 CHANNELS = [*BIOSEMI64, *(f"EXG{number}" for number in range(1, 9)), "Status"]
 CODES = {(1, 1): (141, 137, 240), (1, 2): (160, 132, 248), (2, 1): (192, 133, 224), (2, 2): (135, 150, 131)}

@@ -5,7 +5,7 @@ import scipy.io
 
 from aad.dsp.channels import BIOSEMI64
 from tests.datasets import planted
-from tests.datasets.mat_files import cell, struct, structs
+from tests.formats.mat_files import cell, struct, structs
 
 CONDITIONS = ("MovingVideo", "NoVisuals", "FixedVideo", "MovingTargetNoise")
 

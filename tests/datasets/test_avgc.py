@@ -6,7 +6,7 @@ from aad.dsp.channels import BIOSEMI64
 from aad.errors import InputError
 from tests.datasets import leuven_files as files
 from tests.datasets import planted
-from tests.datasets.mat_files import cell, value
+from tests.formats.mat_files import cell, value
 
 
 def read(root, variables, subject="sub01"):

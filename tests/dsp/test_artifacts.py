@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aad.data.preprocess import Preprocess, fit_cleaning, preprocess_recording
-from aad.datasets.simulated import Simulated
-from aad.datasets.simulated_signals import band, blob, noise
+from aad.datasets.simulator.eeg_parts import band, blob, noise
+from aad.datasets.simulator.reader import Simulated
 from aad.errors import InputError
+from aad.preprocessing.pipeline import Preprocess, fit_cleaning, preprocess_recording
 from tests.dsp.sounds import correlation
 
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aad.data import cache
-from aad.data.preprocess import Preprocess
 from aad.datasets.manifest.reader import Manifest
 from aad.evaluation.inspection import balance, lag_profile, mean_profile, sharing, survey
+from aad.preprocessing import cache
+from aad.preprocessing.pipeline import Preprocess
 from aad.trial import UNKNOWN, Origin, Stream, Trial
 
 FS = 20

@@ -4,7 +4,7 @@ from functools import cache
 
 from aad.config.build import make_study, resolve
 from aad.config.compose import CONF, compose
-from aad.models.base import ClosedForm
+from aad.models.base.decoder import ClosedForm
 
 MODELS = sorted(path.stem for path in (CONF / "model").glob("[!_]*.yaml"))
 

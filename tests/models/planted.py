@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from scipy.signal import butter, sosfiltfilt
 
-from aad.data.folds import Segment
-from aad.data.labels import Directions
-from aad.data.store import Store
-from aad.data.windows import Windows
-from aad.models.signal import SignalSpec
+from aad.batches.store import Store
+from aad.batches.windows import Windows
+from aad.models.base.signal_spec import SignalSpec
+from aad.splits.directions import Directions
+from aad.splits.folds import Segment
 from aad.trial import Stream, Trial
 
 DELAY = 3

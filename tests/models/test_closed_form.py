@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 import torch
 
-from aad.data.folds import Segment
-from aad.data.windows import Windows
+from aad.batches.windows import Windows
 from aad.errors import InputError
 from aad.models.adaptive_lasso import AdaptiveLasso
 from aad.models.averaged import AveragedDecoders
-from aad.models.base import Decoder
+from aad.models.base.decoder import Decoder
 from aad.models.cca import CCA
 from aad.models.csp import CSP
 from aad.models.lasso import Lasso
 from aad.models.ridge import Ridge
 from aad.models.riemann import Riemann
 from aad.models.unsupervised import Unsupervised
+from aad.splits.folds import Segment
 from aad.trial import UNKNOWN, Stream
 from tests.models.planted import accuracy, facing, fitted, listening, part, stored
 
@@ -64,7 +64,7 @@ def test_decodes_a_planted_signal(name, talkers):
 @every_model
 @pytest.mark.parametrize("memory", [2**30, 1], ids=["together", "in turns"])
 def test_folds_fitted_together_equal_folds_fitted_without_the_other_trials(name, memory, monkeypatch):
-    monkeypatch.setattr("aad.models.pools.MOST_BYTES", memory)
+    monkeypatch.setattr("aad.models.base.inner_folds.MOST_BYTES", memory)
     trials = recordings(name, count=6)
     loud = with_eeg(trials[:1], lambda eeg: 1e3 * eeg[::-1]) + trials[1:]
     store, signal = stored(loud)

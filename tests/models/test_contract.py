@@ -5,13 +5,13 @@ import pytest
 import torch
 from torch._subclasses import FakeTensorMode
 
-from aad.data.labels import Directions
-from aad.data.store import Store
-from aad.data.windows import Batch, Windows
+from aad.batches.store import Store
+from aad.batches.windows import Batch, Windows
 from aad.errors import InputError
-from aad.models.base import ClosedForm
-from aad.models.signal import SignalSpec
-from aad.training.checkpoint import build_model, load_model, save_model
+from aad.models.base.decoder import ClosedForm
+from aad.models.base.signal_spec import SignalSpec
+from aad.runs.checkpoint import build_model, load_model, save_model
+from aad.splits.directions import Directions
 from aad.trial import Stream, Trial
 from tests.models.configs import MODELS, study_of
 

@@ -8,10 +8,10 @@ import torch
 from scipy.signal import butter, sosfilt, sosfiltfilt
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from aad.data.windows import Windows
+from aad.batches.windows import Windows
 from aad.errors import InputError
+from aad.layers.filter_bank import FilterBank
 from aad.models.csp import BANDS, CSP
-from aad.models.filter_bank import FilterBank
 from tests.models.planted import accuracy, facing, fitted, part, stored, topographies
 
 BETA = [[12, 30]]

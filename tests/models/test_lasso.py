@@ -3,12 +3,12 @@ import pytest
 import torch
 from sklearn import linear_model
 
-from aad.data.windows import Windows
+from aad.batches.windows import Windows
 from aad.dsp.channels import BIOSEMI64
 from aad.models.adaptive_lasso import FRONTO_CENTRAL, AdaptiveLasso
 from aad.models.averaged import AveragedDecoders
+from aad.models.base.signal_spec import SignalSpec
 from aad.models.lasso import Lasso
-from aad.models.signal import SignalSpec
 from tests.models.planted import design, fitted, joined, listening, part, stored, weights
 
 PENALTIES = (1.0, 0.2, 0.03)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from mtrf import TRF
 
+from aad.models.base.hyperparameters import PENALTIES
 from aad.models.ridge import Ridge
-from aad.models.settings import PENALTIES
 from tests.models.planted import DELAY, fitted, joined, listening, part, stored, topographies, weights
 
 

@@ -3,7 +3,7 @@ import torch
 from pyriemann.tangentspace import TangentSpace
 from sklearn.svm import SVC
 
-from aad.data.windows import Windows
+from aad.batches.windows import Windows
 from aad.models.riemann import Riemann
 from aad.solvers.shrinkage import scatter, shrunk_covariance
 from tests.models.planted import accuracy, facing, fitted, part, stored

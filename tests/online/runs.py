@@ -9,7 +9,7 @@ import pandas as pd
 from aad.api import run_config
 from aad.config.build import resolve
 from aad.config.compose import compose
-from aad.datasets.simulated import Simulated
+from aad.datasets.simulator.reader import Simulated
 from aad.files import cache_dir
 from aad.training.observer import Observer
 

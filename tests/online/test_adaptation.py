@@ -5,8 +5,8 @@ import torch
 
 import aad
 from aad.online.measures import measure
-from aad.online.recordings import Listener
 from aad.online.tracker import Tracking
+from aad.online.whole_recordings import Listener
 from tests.online.runs import CAUSAL, final, new_trial, recorded
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import aad
-from aad.online.recordings import Listener
 from aad.online.tracker import Tracking
+from aad.online.whole_recordings import Listener
 from tests.online.runs import CAUSAL, CHANNELS, final, new_trial
 
 RIDGE = ("model=ridge", CAUSAL)

@@ -10,9 +10,9 @@ import aad
 from aad.cli import main
 from aad.config.build import make_study, resolve
 from aad.config.compose import CONF, compose
-from aad.data.labels import Directions
 from aad.online import export
-from aad.training.checkpoint import build_model
+from aad.runs.checkpoint import build_model
+from aad.splits.directions import Directions
 from tests.online.runs import CHANNELS, final, run
 
 MODELS = sorted(path.stem for path in (CONF / "model").glob("[!_]*.yaml"))

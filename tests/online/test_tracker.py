@@ -2,9 +2,9 @@ import numpy as np
 from scipy.special import log_softmax
 
 import aad
-from aad.online.recordings import Listener
 from aad.online.smoothing import Smoother
 from aad.online.tracker import Tracking
+from aad.online.whole_recordings import Listener
 from tests.online.runs import CAUSAL, final, new_trial
 
 

@@ -15,7 +15,7 @@ import torch
 import aad
 from aad.cli import COMMANDS, main
 from aad.config.compose import CONF, EXPERIMENTS, compose
-from aad.training.layout import RUN_FORMAT
+from aad.runs.fold_files import RUN_FORMAT
 from tests.models.configs import MODELS
 
 HERE = Path(__file__).parent

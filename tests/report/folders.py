@@ -10,7 +10,7 @@ import yaml
 
 from aad.config.build import resolve
 from aad.config.compose import compose
-from aad.training.run import Run
+from aad.runs.reader import Run
 
 
 @cache

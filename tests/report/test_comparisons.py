@@ -2,13 +2,13 @@ import pytest
 from scipy import stats
 
 from aad.report.comparisons import mixed_model, paired, ranking
-from aad.report.study import Study
+from aad.report.selection import Selection
 from tests.report.folders import prose, tables, write_run
 
 
 def test_a_better_model_wins_for_every_subject(tmp_path):
     runs = [write_run(tmp_path / "a", model="cca", strength=1.2), write_run(tmp_path / "b")]
-    found = tables(paired(Study(runs)))
+    found = tables(paired(Selection(runs)))
     test = found["paired_mesd"].iloc[0]
     assert test[["first", "n", "effect", "note"]].tolist() == ["cca", 6, -1, ""]
     assert test["p_holm"] == pytest.approx(stats.wilcoxon(runs[0].mesd["mesd"], runs[1].mesd["mesd"]).pvalue)
@@ -18,31 +18,33 @@ def test_a_better_model_wins_for_every_subject(tmp_path):
 
 def test_unequal_runs_are_compared_on_what_they_share_and_marked(tmp_path):
     short = write_run(tmp_path / "a", model="cca", strength=99, windows=(0.5, 1.0, 5.0), subjects=5, splits="other")
-    test = tables(paired(Study([short, write_run(tmp_path / "b", strength=99)])))["paired_mesd"].iloc[0]
+    test = tables(paired(Selection([short, write_run(tmp_path / "b", strength=99)])))["paired_mesd"].iloc[0]
     assert (test["n"], test["difference"]) == (5, 0)
     assert test["note"] == "different folds; 1 subjects in one run only; shared window lengths only"
 
 
 def test_namesakes_in_other_data_are_not_paired(tmp_path):
-    blocks = list(paired(Study([write_run(tmp_path / "a"), write_run(tmp_path / "b", "data.seed=1")])))
+    blocks = list(paired(Selection([write_run(tmp_path / "a"), write_run(tmp_path / "b", "data.seed=1")])))
     assert not tables(blocks) and "different listeners" in prose(blocks)
 
 
 def test_settings_are_ranked_on_validation_not_on_test_data(tmp_path):
     lucky = write_run(tmp_path / "a", strength=2, validation_accuracy=0.6)
     chosen = write_run(tmp_path / "b", "model.max_lag=0.5", validation_accuracy=0.7)
-    blocks = list(ranking(Study([lucky, chosen])))
+    blocks = list(ranking(Selection([lucky, chosen])))
     assert tables(blocks)["ranking"]["run"].tolist() == ["ridge, model.max_lag=0.5", "ridge, model.max_lag=0.25"]
     assert "optimistic" in prose(blocks)
     assert not list(
-        ranking(Study([lucky, write_run(tmp_path / "c", "seed=1"), write_run(tmp_path / "d", model="cca")]))
+        ranking(Selection([lucky, write_run(tmp_path / "c", "seed=1"), write_run(tmp_path / "d", model="cca")]))
     )
 
 
 def test_the_mixed_model_finds_planted_contrasts_and_names_what_it_leaves_out(tmp_path):
     strengths = {"cca": 1.5, "ridge": 0.8, "lasso": 0.8, "ridge_avgdec": 0.5, "lasso_avgdec": [0.5] * 7 + [-1]}
     runs = [write_run(tmp_path / name, model=name, strength=lead, subjects=8) for name, lead in strengths.items()]
-    blocks = list(mixed_model(Study([*runs, write_run(tmp_path / "cnn", model="cnn_loc", strength=-1, subjects=8)])))
+    blocks = list(
+        mixed_model(Selection([*runs, write_run(tmp_path / "cnn", model="cnn_loc", strength=-1, subjects=8)]))
+    )
     table = tables(blocks)["mixed_model"]
     assert table["contrast"].str.partition(".")[0].tolist() == ["II", "III", "IV", "V"]
     assert (table["p"] < 0.01).tolist() == [True, True, False, False]

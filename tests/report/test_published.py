@@ -1,5 +1,5 @@
 from aad.report.published import matching, published
-from aad.report.study import Entry, Study
+from aad.report.selection import Entry, Selection
 from tests.report.folders import tables, write_run
 
 
@@ -18,5 +18,5 @@ def test_figures_show_only_where_data_protocol_and_settings_match(tmp_path):
 
 def test_an_experiment_on_other_data_says_so(tmp_path):
     run = write_run(tmp_path / "a", "protocol=holdout", "paper=crnn", model="crnn_cls", strength=99)
-    row = tables(published(Study([run])))["published"].iloc[0]
+    row = tables(published(Selection([run])))["published"].iloc[0]
     assert row[["window", "measured", "published", "data"]].tolist() == [5, 100, 90.9, "fu2021 (not this run's data)"]

@@ -1,7 +1,7 @@
 import numpy as np
 
-from aad.online.recordings import Decoded
 from aad.online.tracker import Decision
+from aad.online.whole_recordings import Decoded
 from aad.report.timeline import MOST_ROWS, timeline_figure, write_timeline
 from aad.trial import Trial
 

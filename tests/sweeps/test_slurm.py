@@ -12,8 +12,8 @@ import pytest
 import aad
 from aad.cli import main
 from aad.config.compose import compose
-from aad.training.jobs import unfinished_jobs
-from tests.report.wandb_files import logged_runs
+from aad.runs.sweep_jobs import unfinished_jobs
+from tests.loggers.wandb_files import logged_runs
 from tests.sweeps.tiny import DATA, ROOT, TRAIN, assert_same_scores, runs_in, until
 
 EPOCHS = 2 * 2 * 4  # Subjects, folds, and epochs in each.

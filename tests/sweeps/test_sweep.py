@@ -9,7 +9,7 @@ from hydra.plugins.sweeper import Sweeper
 import aad
 from aad.cli import main
 from aad.cli.sweep import launch
-from aad.training.jobs import unfinished_jobs
+from aad.runs.sweep_jobs import unfinished_jobs
 from tests.sweeps.tiny import DATA, assert_same_scores, runs_in
 
 

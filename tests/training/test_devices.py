@@ -4,7 +4,7 @@ import pytest
 
 import aad
 from aad.errors import InputError
-from aad.training.study import Hardware
+from aad.runs.study import Hardware
 from tests.sweeps.tiny import DATA, skip_pages_of_single_runs, user_folder
 
 WINDOW = ["subject", "trial", "fold", "seed", "window", "start"]

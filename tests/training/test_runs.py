@@ -9,10 +9,10 @@ import pytest
 import torch
 
 import aad
-from aad.data.folds import Segment
-from aad.data.store import Store
-from aad.data.windows import Windows
+from aad.batches.store import Store
+from aad.batches.windows import Windows
 from aad.models.crnn_cls import CRNNClassifier
+from aad.splits.folds import Segment
 from tests.small import SMALL, STRONG
 
 BRIEF = "trainer.max_epochs=2"

@@ -12,11 +12,11 @@ from pathlib import Path
 import torch._dynamo  # noqa: F401
 
 import aad.report.page
-import aad.training.runner  # noqa: F401
+import aad.training.run_folds  # noqa: F401
 from aad.cli import main
-from aad.models.base import Decoder
-from aad.training import loop
-from aad.training.layout import FoldFiles
+from aad.models.base.decoder import Decoder
+from aad.runs.fold_files import FoldFiles
+from aad.training import epoch_loop
 
 scenario, folder, *overrides = sys.argv[1:]
 # (moment, occurrence). Each fold has six epochs; the kills move through the first three folds.
@@ -64,9 +64,9 @@ def job(fatal=None, occurrence=0):
             note("saved", *now["epoch"])
 
     Path.replace = publish
-    before(loop, "train", lambda model, data, recipe, hardware, state, *_: now.update(data=data, state=state))
+    before(epoch_loop, "train", lambda model, data, recipe, hardware, state, *_: now.update(data=data, state=state))
     before(Decoder, "on_train_epoch_start", begin)
-    before(loop._TrainingStep, "forward", lambda *_: reach("step"))
+    before(epoch_loop._TrainingStep, "forward", lambda *_: reach("step"))
     before(FoldFiles, "clear_scratch", lambda files: now and reach("tidying"))
     return main(["train", *overrides, f"output={folder}"])
 

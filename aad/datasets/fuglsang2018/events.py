@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from aad.datasets import matlab
 from aad.datasets.fuglsang2018.expinfo import START_CODES, Expinfo, Row
 from aad.errors import InputError
+from aad.formats import matlab
 
 _END_CODE = 191
 _MARKER_SLACK = 8

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from aad.datasets import matlab
-from aad.datasets.tables import column_key, read_table
 from aad.errors import InputError
+from aad.formats import matlab
+from aad.formats.tables import column_key, read_table
 
 TALKERS = ("male", "female")
 SIDES = ("left", "right")

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from aad.datasets import biosemi, matlab
+from aad.datasets import biosemi
 from aad.datasets.fuglsang2018 import events, expinfo
 from aad.datasets.fuglsang2018.expinfo import ROOMS, TALKERS, Expinfo, Row
-from aad.datasets.matlab_header import variable_names
 from aad.datasets.public import PREPROCESSED, RAW, PublicDataset
 from aad.datasets.release import Part, Release, format_size
 from aad.dsp.channels import BIOSEMI64
 from aad.errors import InputError
+from aad.formats import matlab
+from aad.formats.matlab_header import variable_names
 from aad.trial import Origin, Stream, Trial
 
 _EEG = Part(r"(?P<subject>S\d+)\.mat", 16_044_939_963, archive="EEG.zip", folder="EEG")

@@ -3,8 +3,8 @@
 import re
 from difflib import get_close_matches
 
-from aad.datasets.tables import column_key
 from aad.errors import InputError
+from aad.formats.tables import column_key
 
 MAX_TALKERS = 64
 

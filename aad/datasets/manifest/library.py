@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from aad.datasets.manifest import audio, recordings
-from aad.datasets.manifest.arrays import Arrays
-from aad.datasets.manifest.channels import Layout, lay_out
-from aad.datasets.manifest.references import Reference, require_file
 from aad.datasets.manifest.rows import Row
 from aad.dsp.channels import montage_channels
 from aad.errors import InputError
+from aad.formats import audio, recordings
+from aad.formats.arrays import Arrays
+from aad.formats.channel_types import Layout, lay_out
+from aad.formats.references import Reference, require_file
 
 T = TypeVar("T")
 

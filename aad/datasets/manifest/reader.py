@@ -11,13 +11,13 @@ from typing import Any
 
 from aad.datasets.manifest.library import Library, Options
 from aad.datasets.manifest.problems import Problems
-from aad.datasets.manifest.recordings import MICROVOLTS
-from aad.datasets.manifest.references import companions
 from aad.datasets.manifest.rows import Row, RowParser
 from aad.datasets.manifest.trials import join, read_parts
 from aad.datasets.source import Source, Subjects, select_subjects
-from aad.datasets.tables import Record, read_table
 from aad.errors import InputError, check_choice, suggest
+from aad.formats.recordings import MICROVOLTS
+from aad.formats.references import companions
+from aad.formats.tables import Record, read_table
 from aad.trial import Trial
 
 

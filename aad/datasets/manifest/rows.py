@@ -11,9 +11,9 @@ from typing import TypeVar
 
 from aad.datasets.manifest.columns import UNITS, match_columns
 from aad.datasets.manifest.problems import Problems
-from aad.datasets.manifest.references import Reference, parse_reference
-from aad.datasets.tables import Record, Table
 from aad.errors import InputError
+from aad.formats.references import Reference, parse_reference
+from aad.formats.tables import Record, Table
 from aad.trial import UNKNOWN
 
 MIN_RATE, MAX_RATE = 4, 400_000

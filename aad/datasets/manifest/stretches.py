@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aad.datasets.manifest.audio import MAX_HOURS, Audio
-from aad.datasets.manifest.channels import Layout
 from aad.datasets.manifest.library import Library
-from aad.datasets.manifest.recordings import Recording
 from aad.datasets.manifest.rows import Row
 from aad.errors import InputError
+from aad.formats.audio import MAX_HOURS, Audio
+from aad.formats.channel_types import Layout
+from aad.formats.recordings import Recording
 
 MIN_SECONDS = 0.1
 MAX_VALUES = 4_000_000_000

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aad.datasets.manifest.audio import Audio
 from aad.datasets.manifest.library import Library
 from aad.datasets.manifest.problems import Problems
 from aad.datasets.manifest.rows import Row
 from aad.datasets.manifest.stretches import Excerpt, Stretch, cut_eeg, fit_stream
 from aad.errors import InputError
+from aad.formats.audio import Audio
 from aad.trial import UNKNOWN, Origin, Stream, Trial
 
 _JOINED = "Rows with the same subject and trial are joined; if these are separate trials, name them differently."

@@ -10,7 +10,7 @@ from aad.dsp.channels import BIOSEMI64
 from aad.errors import InputError
 from tests.datasets import fuglsang_files as files
 from tests.datasets import planted
-from tests.datasets.mat_files import cell
+from tests.formats.mat_files import cell
 
 ROWS = files.design()
 

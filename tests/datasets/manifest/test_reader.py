@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import scipy.io
 
-from aad.datasets import matlab
 from aad.datasets.manifest.reader import Manifest
 from aad.errors import InputError
+from aad.formats import matlab
 from aad.trial import UNKNOWN
 from tests.datasets.manifest.lab import FS, SIDES
 

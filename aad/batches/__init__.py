@@ -1,0 +1,4 @@
+"""From folds to windows on a device.
+
+It does not know models.
+"""

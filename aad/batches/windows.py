@@ -1,0 +1,140 @@
+"""Windows as indices into a store, gathered a batch at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from aad.batches.store import Part
+from aad.splits.folds import Segment
+from aad.trial import UNKNOWN
+
+
+class Batch(NamedTuple):
+    """EEG (batch, channel, time) and envelopes (batch, stream, time), context included, and the target (batch,)."""
+
+    eeg: Tensor
+    envelopes: Tensor
+    target: Tensor
+
+
+class Windows:
+    """The windows of one length in a part. Each segment is tiled from its start, whatever the model.
+
+    Context never leaves the window's segment: beyond it, it is zero.
+
+    Args:
+        seconds: The length of a window.
+        hop: Seconds from one window's start to the next; by default they do not overlap.
+        context: The samples that the model needs before and after each window.
+        labelled_only: Leave out windows that span a switch of attention or have no label.
+
+    Attributes:
+        segment: (window,): each window's index into `part.segments`.
+        start: (window,): its first sample, counted from the start of its trial.
+        target: (window,): what was attended throughout it, in the trial's own order; otherwise `UNKNOWN`.
+        target_end: (window,): what was attended at its last sample.
+        order: (window, stream): the trial's stream at each place of a batch. `arrange` changes it.
+    """
+
+    def __init__(
+        self,
+        part: Part,
+        seconds: float,
+        hop: float | None = None,
+        context: tuple[int, int] = (0, 0),
+        labelled_only: bool = True,
+    ) -> None:
+        self.part, self.seconds, self.context = part, seconds, context
+        store = part.store
+        self.length = max(1, round(seconds * store.fs))
+        step = self.length if hop is None else max(1, round(hop * store.fs))
+        tiles = [self._tile(index, segment, step) for index, segment in enumerate(part.segments)]
+        table = np.concatenate([np.empty((0, 8), dtype=np.int64), *tiles])
+        if labelled_only:
+            table = table[table[:, 3] != UNKNOWN]
+        self.segment, self.trial, self.start, self.target, self.target_end = table.T[:5]
+        self._row, self._lowest, self._highest = table.T[5:]
+        self._set_order(np.tile(np.arange(store.envelopes.shape[1]), (len(table), 1)))
+
+    def _tile(self, index: int, segment: Segment, step: int) -> np.ndarray:
+        store = self.part.store
+        rows, trial = store.rows(segment), store.trials[segment.trial]
+        samples, target = segment.samples(trial), self.part.target(segment)
+        first = np.arange(0, len(target) - self.length + 1, step)
+        last = first + self.length - 1
+        changes = np.concatenate([[0], np.cumsum(self.part.switches(segment))])
+        steady = np.where(changes[first] == changes[last], target[first], UNKNOWN)
+        columns = index, segment.trial, samples.start + first, steady, target[last]
+        return np.stack(np.broadcast_arrays(*columns, rows.start + first, rows.start, rows.stop - 1), axis=1)
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def n_streams(self) -> np.ndarray:
+        """(window,): how many streams each window's trial has."""
+        trials = self.part.store.trials
+        return np.array([len(trials[s.trial].streams) for s in self.part.segments], dtype=int)[self.segment]
+
+    def arrange(self, rng: np.random.Generator, by_position: bool = False) -> "Windows":
+        """Order each window's streams at random or, if asked and where azimuths tell, from left to right."""
+        places = rng.random(self.order.shape)
+        azimuths = np.zeros(self.order.shape)
+        if by_position and self.order.size:
+            borders = np.searchsorted(self.segment, np.arange(len(self.part) + 1))
+            for segment, low, high in zip(self.part.segments, borders, borders[1:], strict=False):
+                middle = self.start[low:high] + self.length // 2
+                found = self.part.store.trials[segment.trial].azimuths[:, middle].T
+                azimuths[low:high, : found.shape[1]] = np.where(np.isnan(found).any(axis=1, keepdims=True), 0, found)
+        silent = np.arange(self.order.shape[1]) >= self.n_streams[:, None]
+        self._set_order(np.lexsort((places, azimuths, silent)))
+        return self
+
+    def _set_order(self, order: np.ndarray) -> None:
+        self.order = order
+        self.batch_target = self.target
+        if self.part.store.directions is None and order.size:
+            place = (order == self.target[:, None]).argmax(axis=1)
+            self.batch_target = np.where(self.target == UNKNOWN, UNKNOWN, place)
+
+    def restore_order(self, scores: Tensor) -> Tensor:
+        """Put every window's scores (window, candidate) back in the trial's own stream order."""
+        if self.part.store.directions is not None:
+            return scores
+        return scores.gather(1, torch.as_tensor(self.order.argsort(axis=1), device=scores.device))
+
+    def gather(self, indices: np.ndarray) -> Batch:
+        """Copy the given windows out of the store."""
+        store, (before, after) = self.part.store, self.context
+        device = store.eeg.device
+        rows = self._row[indices, None] + np.arange(-before, self.length + after)
+        inside = rows.clip(self._lowest[indices, None], self._highest[indices, None])
+        taken = torch.as_tensor(inside.ravel(), device=device)
+        eeg, envelopes = store.eeg.index_select(0, taken), store.envelopes.index_select(0, taken)
+        if len(outside := np.flatnonzero(inside != rows)):
+            blank = torch.as_tensor(outside, device=device)
+            eeg.index_fill_(0, blank, 0)
+            envelopes.index_fill_(0, blank, 0)
+        envelopes = envelopes.unflatten(0, rows.shape).mT
+        order = torch.as_tensor(self.order[indices], device=device)
+        return Batch(
+            eeg.unflatten(0, rows.shape).mT,
+            envelopes.gather(1, order[..., None].expand_as(envelopes)),
+            torch.as_tensor(self.batch_target[indices], device=device),
+        )
+
+    def gather_each(self, batches: Sequence[np.ndarray], samples: int = 2**13) -> Iterator[Batch]:
+        """`gather` for each of these in turn. Small ones are copied together, up to about `samples` time samples."""
+        count = max(1, samples // max(1, len(batches[0]) * (self.length + sum(self.context))))
+        for together in (batches[low : low + count] for low in range(0, len(batches), count)):
+            sizes = [len(indices) for indices in together]
+            for fields in zip(*(field.split(sizes) for field in self.gather(np.concatenate(together))), strict=True):
+                yield Batch(*map(Tensor.detach, fields))  # Autograd refuses changes in place to a view of a split.
+
+    def batches(self, samples: int = 2**15) -> Iterator[Batch]:
+        """Every window in turn, in batches of about `samples` time samples."""
+        size = max(1, samples // (self.length + sum(self.context)))
+        return (self.gather(np.arange(low, min(low + size, len(self)))) for low in range(0, len(self), size))

@@ -1,1 +1,0 @@
-"""Trials to batches: cache, folds and windows."""

@@ -1,0 +1,1 @@
+"""A simulated experiment as a dataset."""

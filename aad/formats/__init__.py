@@ -1,0 +1,4 @@
+"""From files to arrays and tables: one module a format.
+
+It does not know trials or attention.
+"""

@@ -1,0 +1,4 @@
+"""Torch layers.
+
+It does not know trials or training.
+"""

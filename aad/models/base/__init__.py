@@ -1,0 +1,4 @@
+"""The model contract, and what families of models share.
+
+It does not know any one method.
+"""

@@ -1,0 +1,99 @@
+"""What the linear backward decoders have in common."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from aad.batches.store import Part, Signals
+from aad.layers.network_parts import SpatioTemporalFilter
+from aad.models.base.decoder import Reconstructor
+from aad.models.base.hyperparameters import penalty_grid, taps_to, whole_number
+from aad.models.base.inner_folds import labelled, pool
+from aad.models.base.shared_folds import SharedFit
+from aad.models.base.signal_spec import SignalSpec
+from aad.solvers.moments import Moments, as_kernels, lagged, lagged_moments
+from aad.trial import UNKNOWN
+
+REVIEW = "Geirnaert et al. (2021), IEEE Signal Processing Magazine 38(4)"
+
+
+def attended_moments(pools: Sequence[Iterable[Signals]], taps: int, envelope_taps: int = 1) -> Moments:
+    """For each pool of segments, the moments of the lagged EEG and the attended envelope's last `envelope_taps`."""
+    sums: list[Tensor] = []
+    for index, segments in enumerate(pools):
+        for eeg, envelopes, target in segments:
+            history = lagged(F.pad(envelopes, (envelope_taps - 1, 0))[:, None], envelope_taps)
+            attended = history[target.clamp_min(0), torch.arange(len(target), device=target.device)]
+            moments = lagged_moments(eeg, attended, taps, used=target != UNKNOWN)
+            sums = sums or [moment.new_zeros(len(pools), *moment.shape) for moment in moments]
+            for total, moment in zip(sums, moments, strict=True):
+                total[index] += moment
+    return Moments(*sums)
+
+
+class Backward(SharedFit, Reconstructor):
+    """Reconstructs the envelope with one filter over all channels and the lags from 0 to `max_lag` seconds."""
+
+    def __init__(self, signal: SignalSpec, max_lag: float = 0.25, filters: int = 1) -> None:
+        super().__init__(signal)
+        self.taps = taps_to("max_lag", max_lag, signal)
+        self.decoder = SpatioTemporalFilter(signal.n_channels, filters, self.taps, bias=False)
+
+    def reconstruct(self, eeg: Tensor) -> Tensor:
+        return self.decoder(eeg)[:, 0]
+
+    @property
+    def moment_bytes(self) -> int:
+        return 8 * (self.signal.n_channels * self.taps) ** 2
+
+    def set_weights(self, weights: Tensor) -> None:
+        """Take solved weights (..., tap * channel)."""
+        self.decoder.weight.copy_(as_kernels(weights, self.taps))
+
+
+class Penalised(Backward):
+    """One regression on all the training data, with the penalty that reconstructs held-out envelopes best.
+
+    Args:
+        max_lag: The last lag of the EEG, in seconds.
+        penalties: The relative penalties to choose from; by default ten from 1e-6 to 1.
+        inner_folds: The number of folds for that choice.
+    """
+
+    citation = REVIEW
+
+    def __init__(
+        self,
+        signal: SignalSpec,
+        max_lag: float = 0.25,
+        penalties: Sequence[float] | float | None = None,
+        inner_folds: int = 10,
+    ) -> None:
+        super().__init__(signal, max_lag)
+        self.penalties = penalty_grid(penalties)
+        self.inner_folds = whole_number("inner_folds", inner_folds, least=2)
+
+    def paths(self, moments: Moments, members: Tensor, penalties: Tensor) -> Tensor:
+        """Weights (fold, penalty, feature) for the sums of moments that `members` (fold, pool) picks."""
+        raise NotImplementedError
+
+    def solve(self, moments: Moments, penalties: Tensor) -> Tensor:
+        """Weights (part, feature), given each part's moments and its penalty."""
+        raise NotImplementedError
+
+    def fit_together(self, models: Sequence[Self], parts: Sequence[Part]) -> None:
+        has_choice = len(self.penalties) > 1
+        for pools in pool(labelled(parts), self.inner_folds if has_choice else 1, self.moment_bytes):
+            moments = attended_moments([self.read(members) for members in pools.pools], self.taps)
+            penalties = moments.xx.new_tensor(self.penalties)
+            best = torch.zeros_like(pools.owner[: len(pools.parts)])
+            if has_choice:
+                best = pools.best(moments.correlations(pools.held, self.paths(moments, pools.train, penalties)))
+            chosen, chunks = penalties[best], moments.chunks(len(best))
+            weights = torch.cat([self.solve(moments.combine(pools.whole[rows]), chosen[rows]) for rows in chunks])
+            for index, solution, penalty in zip(pools.parts, weights, chosen.tolist(), strict=True):
+                models[index].set_weights(solution)
+                models[index].chosen["penalty"] = penalty

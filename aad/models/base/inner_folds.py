@@ -1,0 +1,118 @@
+"""The inner folds of many training parts at once, as sums of pools of segments that always fall together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from aad.batches.store import Part
+from aad.errors import InputError
+from aad.splits.folds import Segment
+from aad.trial import UNKNOWN
+
+MOST_BYTES = 2**30
+"""The memory for the pools' statistics. Parts that need more are fitted in several turns."""
+
+MANY_SUBJECTS = 3
+"""From this many subjects in a part, its inner folds hold out whole subjects."""
+
+TIE = 1e-6
+ABSENT = -1
+
+
+@dataclass(frozen=True)
+class Pools:
+    """Masks that say which pools make up each part, and each inner fold of each part.
+
+    Attributes:
+        parts: Which of the given parts these are.
+        pools: The segments of each pool.
+        whole: (part, pool).
+        held: (fold, pool): what each inner fold holds out.
+        owner: (fold,): the row of `whole` that each inner fold belongs to.
+    """
+
+    parts: range
+    pools: list[Part]
+    whole: Tensor
+    held: Tensor
+    owner: Tensor
+
+    @property
+    def train(self) -> Tensor:
+        """(fold, pool): what each inner fold trains on."""
+        return self.whole[self.owner] & ~self.held
+
+    def total(self, values: Tensor) -> Tensor:
+        """Add up values (fold, ...) over the inner folds of each part."""
+        return values.new_zeros(len(self.whole), *values.shape[1:]).index_add_(0, self.owner, values)
+
+    def best(self, merits: Tensor) -> Tensor:
+        """Map merits (fold, ..., option) to each part's best option (part, ...)."""
+        return first_best(self.total(merits))
+
+
+def first_best(merits: Tensor) -> Tensor:
+    """The first option along the last axis that ties with the best, so that rounding error does not choose."""
+    return (merits >= merits.amax(-1, keepdim=True) - TIE).byte().argmax(-1)
+
+
+def labelled(parts: Sequence[Part]) -> list[Part]:
+    """Leave out the segments that have no label at all."""
+    has_label = cache(lambda segment: bool((parts[0].target(segment) != UNKNOWN).any()))
+    kept = [replace(part, segments=tuple(filter(has_label, part.segments))) for part in parts]
+    if not all(kept):
+        raise InputError("A fold's training data has no labels. Say what was attended.")
+    return kept
+
+
+def inner_folds(part: Part, folds: int, grain: int = 1) -> dict[Segment, int]:
+    """Each segment's inner fold: blocks of neighbouring segments, or of subjects.
+
+    A lone segment is first cut up, at multiples of `grain` samples.
+    """
+    segments, trials = sorted(part.segments, key=lambda s: (s.trial, s.start)), part.store.trials
+    if len(segments) == 1 and folds > 1:
+        number, samples = segments[0].trial, segments[0].samples(trials[segments[0].trial])
+        grains = np.linspace(0, (samples.stop - samples.start) // grain, min(folds, 5), endpoint=False).astype(int)
+        cuts = np.append(samples.start + np.unique(grains) * grain, samples.stop) / part.store.fs
+        segments = [Segment(number, start, stop) for start, stop in pairwise(cuts.tolist())]
+    subjects, units = np.unique([trials[segment.trial].subject for segment in segments], return_inverse=True)
+    if len(subjects) < MANY_SUBJECTS:
+        units = np.arange(len(segments))
+    count = units.max() + 1
+    return dict(zip(segments, (units * min(folds, count) // count).tolist(), strict=True))
+
+
+def pool(parts: Sequence[Part], folds: int, pool_bytes: int, grain: int = 1) -> Iterator[Pools]:
+    """Split each of the parts, which share a store, into inner folds. A pool's statistics take `pool_bytes`."""
+    columns: dict[Segment, int] = {}
+    rows = []
+    for part in parts:
+        fold_of = inner_folds(part, folds, grain)
+        places = [columns.setdefault(segment, len(columns)) for segment in fold_of]
+        rows.append((np.array(places), np.array(list(fold_of.values()), dtype=np.int16)))
+    table = np.full((len(parts), len(columns)), ABSENT, dtype=np.int16)
+    for row, (where, fold) in zip(table, rows, strict=True):
+        row[where] = fold
+
+    def turns(chosen: range) -> Iterator[Pools]:
+        members: dict[bytes, list[Segment]] = {}
+        for segment, column in zip(columns, table[chosen].T, strict=True):
+            if (column != ABSENT).any():
+                members.setdefault(column.tobytes(), []).append(segment)
+        if len(members) * pool_bytes > MOST_BYTES and len(chosen) > 1:
+            yield from turns(chosen[: len(chosen) // 2])
+            yield from turns(chosen[len(chosen) // 2 :])
+            return
+        codes = np.stack([np.frombuffer(column, dtype=np.int16) for column in members], axis=1)
+        owner, fold = np.array([(row, k) for row, last in enumerate(codes.max(1)) for k in range(last + 1)]).T
+        masks = codes != ABSENT, codes[owner] == fold[:, None], owner
+        pools = [replace(parts[0], segments=tuple(segments)) for segments in members.values()]
+        yield Pools(chosen, pools, *(torch.as_tensor(mask, device=parts[0].store.eeg.device) for mask in masks))
+
+    return turns(range(len(parts)))

@@ -1,0 +1,148 @@
+"""Decoding whole recordings, with the very preprocessing that the checkpoint's run used."""
+
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from aad.batches.store import Store
+from aad.dsp.channels import channel_key
+from aad.errors import InputError
+from aad.models.base.decoder import Decoder
+from aad.online.adaptation import make_adapter
+from aad.online.tracker import Decision, Tracker, Tracking
+from aad.online.trained import check_channels, directions_of, name_of, settings_of
+from aad.preprocessing.montage import pick_channels
+from aad.preprocessing.pipeline import preprocess_recording
+from aad.trial import UNKNOWN, Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The decisions of one trial.
+
+    Attributes:
+        trial: Its labels and origins at the first model's rate, without the EEG.
+        candidates: The names of the streams or directions.
+        places: (talker, time): the candidate that stands for each talker, or `UNKNOWN`.
+        window: Seconds.
+    """
+
+    trial: Trial
+    candidates: tuple[str, ...]
+    places: np.ndarray
+    window: float
+    decisions: list[Decision]
+
+    @property
+    def attended(self) -> np.ndarray:
+        """(time,): the attended candidate, or `UNKNOWN`."""
+        places = np.vstack([self.places, np.full(self.trial.n_samples, UNKNOWN)])
+        return places[self.trial.attended, np.arange(self.trial.n_samples)]
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.array([decision.time for decision in self.decisions])
+
+    @property
+    def choices(self) -> np.ndarray:
+        return np.array([UNKNOWN if each.choice is None else each.choice for each in self.decisions], dtype=int)
+
+    @property
+    def targets(self) -> np.ndarray:
+        """(decision,): what was attended throughout each window, or `UNKNOWN`."""
+        attended, fs = self.attended, self.trial.fs
+        changes = np.r_[0, ((np.diff(attended) != 0) | (np.diff(self.trial.attended) != 0)).cumsum()]
+        starts = np.array([decision.start for decision in self.decisions])
+        first, stop = (np.floor(seconds * fs + 1e-4).astype(int) for seconds in (starts, starts + self.window))
+        return np.where(changes[first] == changes[stop - 1], attended[first], UNKNOWN)
+
+    def stacked(self, field: str) -> np.ndarray:
+        """(decision, candidate): the `probabilities`, `gains` or `scores`."""
+        return np.array([getattr(each, field) for each in self.decisions]).reshape(-1, len(self.candidates))
+
+    def table(self) -> pd.DataFrame:
+        """A row for each decision. Streams count from 1, as in a manifest."""
+        names = [name.removeprefix("stream") for name in self.candidates]
+        labels = np.array([*names, None], dtype=object)
+        columns = {
+            "subject": self.trial.subject,
+            "trial": self.trial.name,
+            "window": self.window,
+            "start": [decision.start for decision in self.decisions],
+            "time": self.times,
+            "decision": labels[self.choices],
+            "probability": self.stacked("probabilities").max(axis=1),
+            "attended": labels[self.targets],
+        }
+        for prefix, field in (("probability", "probabilities"), ("gain", "gains"), ("score", "scores")):
+            columns |= {f"{prefix}_{name}": x for name, x in zip(self.candidates, self.stacked(field).T, strict=True)}
+        return pd.DataFrame(columns)
+
+
+class Listener:
+    """One subject's trials in the order of recording, preprocessed for each model."""
+
+    def __init__(self, models: Sequence[Decoder], trials: Iterable[Trial]) -> None:
+        recorded = sorted(trials, key=lambda trial: trial.order or 0)
+        for trial in recorded:
+            _check(models, trial)
+        self._models = models
+        self._prepared = [_prepare(model, recorded) for model in models]
+        notes = [note for trials in self._prepared for trial in trials for note in trial.notes]
+        read = {channel_key(name) for model in models for name in model.signal.channels}
+        unused = [name for name in recorded[0].channels if channel_key(name) not in read]
+        if unused and all(model.provenance["preprocess"]["channels"] is None for model in models):
+            notes.append(f"These channels are not among the model's: {', '.join(unused)}.")
+        self.notes = list(dict.fromkeys(notes))
+
+    def decode(self, tracking: Tracking) -> tuple[list[Decoded], dict[str, str]]:
+        """Every trial's decisions, and their caveats. Adaptation goes on from one trial to the next."""
+        models = [deepcopy(model) for model in self._models]
+        reasons = ["the smoothing hears from later windows"] * (tracking.smooth == "offline")
+        for model, trials in zip(models, self._prepared, strict=True):
+            if not settings_of(model).causal:
+                reasons.append(f"{name_of(model)} was trained on zero-phase filters (see preprocess.causal)")
+            if "adapts" in model.caveats and not (tracking.adapt and make_adapter(model)):
+                model.adapt(Store(trials, directions_of(model)).part().without_labels())  # As its run did.
+                reasons.append(f"{name_of(model)} adapts to each subject's whole recording (see --adapt)")
+        tracker = Tracker(models, tracking)
+        prepared = [self._prepared[models.index(scorer.model)] for scorer in tracker.scorers]
+        decoded = [_decode(tracker, versions) for versions in zip(*prepared, strict=True)]
+        future = {"not causal": f"A device could not make these decisions: {'; '.join(reasons)}."} if reasons else {}
+        return decoded, tracker.caveats | future
+
+
+def _check(models: Sequence[Decoder], trial: Trial) -> None:
+    try:
+        for model in models:
+            fix = "--montage names the channels of a bare array; preprocess.channels trains a model on fewer."
+            check_channels(model, (*trial.channels, *trial.aux_channels), fix)
+            if model.decodes == "stream" and len(trial.streams) < 2:
+                raise InputError(f"{name_of(model)} chooses between streams. Fill in stream1 and stream2.")
+        if len(models) == 2 and np.isnan(trial.azimuths).any(axis=0).all():
+            raise InputError("Fusion must know where each talker is. Fill in azimuth1, azimuth2 and so on.")
+    except InputError as error:
+        raise InputError(f"Subject {trial.subject}, trial {trial.name}: {error}") from None
+
+
+def _prepare(model: Decoder, trials: Sequence[Trial]) -> list[Trial]:
+    return [pick_channels(trial, model.signal.channels) for trial in preprocess_recording(trials, settings_of(model))]
+
+
+def _decode(tracker: Tracker, versions: Sequence[Trial]) -> Decoded:
+    """Decode one trial, given as each of the tracker's models wants it."""
+    trial = versions[0]
+    tracker.start(trial.n_talkers)
+    for scorer, version in zip(tracker.scorers, versions, strict=True):
+        scorer.eeg.append(version.eeg)
+        scorer.azimuths.append(version.azimuths)
+        if scorer.reads_streams:
+            scorer.envelopes.append(version.envelopes)
+    directions = directions_of(tracker.scorers[0].model)
+    talkers = np.broadcast_to(np.arange(trial.n_talkers)[:, None], trial.azimuths.shape)
+    places = directions.of_talkers(trial.azimuths) if directions else talkers
+    labels = replace(trial, eeg=np.empty((0, trial.n_samples)), channels=(), aux=None)
+    return Decoded(labels, tracker.candidates, places, tracker.window, tracker.decisions(last=True))

@@ -1,0 +1,131 @@
+"""Preprocessed trials, kept on disk with one entry for each subject.
+
+An entry's name is a hash of all that it depends on: the contents of the source files, the reader's and the
+preprocessing settings, and their code. Entries never change, so any number of jobs can read them without a lock.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from aad.datasets.source import Source
+from aad.errors import InputError
+from aad.files import cache_dir, digest
+from aad.preprocessing.cache_entries import (
+    PACKAGE,
+    code_hash,
+    content_hash,
+    explaining_write_errors,
+    preprocessing_code,
+    writing,
+)
+from aad.preprocessing.montage import common_channels, pick_channels
+from aad.preprocessing.packing import pack, unpack
+from aad.preprocessing.pipeline import Preprocess, preprocess_recording
+from aad.trial import Trial
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Preprocessed trials, read-only and all with the same channels, and a hash of everything that made them."""
+
+    trials: list[Trial]
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class _Entry:
+    key: str
+    files: list[Path]
+
+    @property
+    def folder(self) -> Path:
+        return cache_dir() / "trials" / self.key[:32]
+
+    def read(self) -> list[Trial] | None:
+        return unpack(self.folder, self.files)
+
+    def fill(self, make: Callable[[], Iterable[Trial]], wait: bool = True) -> list[Trial]:
+        """Read the entry, after making it if nobody has. Empty if another job is at it and `wait` is false."""
+        if trials := self.read():
+            return trials
+        with writing(self.folder, wait) as mine:
+            if not mine:
+                return []
+            if trials := self.read():
+                return trials
+            trials = list(make())
+            with explaining_write_errors():
+                pack(self.folder, trials, self.files)
+            return self.read() or trials
+
+
+def load(source: Source, settings: Preprocess, progress: Callable[[str], None] | None = None) -> Prepared:
+    """The source's trials, preprocessed. `progress` is called with each subject that has to be prepared first."""
+    subjects = source.subjects()
+    if not subjects:
+        raise InputError(f"The data ({source.name}) has no subjects.")
+    _allow_open_files(2 * len(subjects))
+    check = cache(getattr(source, "check", lambda: None))
+    try:
+        entries = _entries(source, subjects, settings)
+    except InputError:
+        check()  # The source says more about a missing file, and about all of them at once.
+        raise
+
+    def prepare(subject: str) -> list[Trial]:
+        check()
+        if progress:
+            progress(subject)
+        trials = preprocess_recording(source.read(subject), settings)
+        if not trials:
+            raise InputError(f"Subject {subject} has no trials. Leave the subject out with data.subjects.")
+        return trials
+
+    # Passing over subjects that another job is preparing lets jobs that start together share the work.
+    trials = {subject: entry.fill(partial(prepare, subject), wait=False) for subject, entry in entries.items()}
+    trials = {subject: trials[subject] or entry.fill(partial(prepare, subject)) for subject, entry in entries.items()}
+
+    channels, note = common_channels([trial for own in trials.values() for trial in own])
+    pick = partial(pick_channels, channels=channels)
+    for subject, own in trials.items():
+        if any(trial.channels != channels for trial in own):  # Stored as well, or the copies would fill the memory.
+            aligned = _Entry(digest([entries[subject].key, channels]), entries[subject].files)
+            trials[subject] = aligned.fill(partial(map, pick, own))
+    every = [pick(trial, note=note) if note else trial for own in trials.values() for trial in own]
+    return Prepared(every, digest([entry.key for entry in entries.values()]))
+
+
+def _entries(source: Source, subjects: list[str], settings: Preprocess) -> dict[str, _Entry]:
+    shared = [source.name, code_hash([*preprocessing_code(), *_reader_code(source)]), asdict(settings)]
+    hashed = cache(content_hash)  # Subjects share their sound files.
+    entries = {}
+    for subject in subjects:
+        files = [Path(path) for path in source.files(subject)]
+        entries[subject] = _Entry(digest([shared, subject, source.settings(subject), [*map(hashed, files)]]), files)
+    return entries
+
+
+def _reader_code(source: Source) -> list[Path]:
+    """All of the package's readers, since they share code, and the files of a user's own."""
+    paths = [*PACKAGE.glob("datasets/**/*.py"), *PACKAGE.glob("formats/**/*.py")]
+    for cls in type(source).__mro__:
+        with suppress(TypeError, OSError):  # Classes made in a notebook have no file.
+            if cls.__module__ not in sys.stdlib_module_names and Path(inspect.getfile(cls)).is_file():
+                paths.append(Path(inspect.getfile(cls)))
+    return paths
+
+
+def _allow_open_files(n_maps: int) -> None:
+    """Each memory map holds a file descriptor, and macOS starts a process with only 256."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 1024 + n_maps
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))

@@ -1,0 +1,41 @@
+"""What a run will do, as `training/planning.py` works it out."""
+
+from dataclasses import dataclass
+
+from aad.models.base.decoder import ClosedForm, Decoder
+from aad.models.base.signal_spec import SignalSpec
+from aad.runs.checkpoint import build_model
+from aad.runs.study import Study
+from aad.splits.directions import Directions
+from aad.splits.folds import Fold
+from aad.trial import Trial
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A study made concrete.
+
+    Attributes:
+        subjects: Those who should get an accuracy: all but those of a dataset that is only trained on.
+        directions: The classes of a direction model; None for a stream model.
+        example: An untrained model, for what it says about itself.
+    """
+
+    study: Study
+    trials: list[Trial]
+    subjects: list[str]
+    fingerprint: str
+    folds: list[Fold]
+    signal: SignalSpec
+    directions: Directions | None
+    example: Decoder
+    caveats: dict[str, str]
+    warnings: list[str]
+    identity: str
+
+    @property
+    def closed_form(self) -> bool:
+        return isinstance(self.example, ClosedForm)
+
+    def new_model(self) -> Decoder:
+        return build_model(self.study.model, self.signal, self.study.recipe.per_window and not self.closed_form)

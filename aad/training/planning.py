@@ -1,0 +1,125 @@
+"""From a study to its trials, folds and identity, with every check that can be made before training."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from aad.batches.fold_data import Augmentation
+from aad.errors import InputError
+from aad.models.base.decoder import ClosedForm, Decoder
+from aad.models.base.signal_spec import SignalSpec
+from aad.runs.checkpoint import build_model, model_class
+from aad.runs.identity import run_identity
+from aad.runs.plan import Plan
+from aad.runs.study import Recipe, Study, construct
+from aad.splits.directions import Directions
+from aad.splits.folds import Fold
+from aad.training.inputs import load_inputs
+from aad.trial import UNKNOWN, Trial
+
+SIMULATED = "These results come from simulated data."
+
+
+def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan:
+    kind = model_class(study.model)
+    trials, n_training, fingerprint = load_inputs(study, status)
+    directions = _check_labels(study, kind, trials)
+    folds = study.protocol.make_folds(trials, n_training, study.share.final)
+    windows, warnings = _usable_windows(study, trials, folds)
+    first = trials[0]
+    signal = SignalSpec(
+        fs=float(first.fs),
+        channels=tuple(map(str, first.channels)),
+        n_streams=0 if directions else max(len(trial.streams) for trial in trials),
+        classes=tuple(directions.classes) if directions else (),
+        windows=windows,
+        positions=None if first.positions is None else tuple(map(tuple, first.positions.tolist())),
+    )
+    example = build_model(study.model, signal, study.recipe.per_window and not issubclass(kind, ClosedForm))
+    if (study.recipe.refine or study.protocol.training == "finetune") and not list(example.parameters()):
+        raise InputError(f"model={study.model_name} has no weights, so it cannot be refined or fine-tuned.")
+
+    _check_recipe(study.recipe)
+
+    simulated = study.source.simulated or bool(study.test_source and study.test_source.simulated)
+    caveats = ({"simulated": SIMULATED} if simulated else {}) | study.preprocess.caveats() | example.caveats
+    caveats |= getattr(study.control, "caveats", {})
+    for fold in folds:
+        caveats |= fold.caveats
+    if study.hop is not None and study.hop < windows[-1]:
+        caveats["overlapping windows"] = "The test windows overlap, so they are not independent decisions."
+    # To a model that gets its streams from left to right, the attended place is a direction.
+    caveats |= _imbalance(
+        trials[n_training:], Directions("extreme").fit(trials) if example.uses_position else directions
+    )
+    warnings += (study.test_source.remarks() if study.test_source else []) + study.source.remarks()
+    warnings += dict.fromkeys(note for trial in trials for note in trial.notes)
+    warnings += dict.fromkeys(note for fold in folds for note in fold.notes)
+    identity = run_identity(study, fingerprint)
+    subjects = list(dict.fromkeys(trial.subject for trial in trials[n_training:]))
+    return Plan(study, trials, subjects, fingerprint, folds, signal, directions, example, caveats, warnings, identity)
+
+
+def _check_labels(study: Study, kind: type[Decoder], trials: list[Trial]) -> Directions | None:
+    """Check that the data has what the model decodes, and find a direction model's classes."""
+    model = f"model={study.model_name}"
+    if kind.decodes == "stream":
+        for trial in trials:
+            if len(trial.streams) < 2:
+                raise InputError(
+                    f"{model} chooses between streams, but subject {trial.subject}, trial {trial.name} has "
+                    f"{len(trial.streams)}. Give each trial two or more, or use a direction model such as model=fbcsp."
+                    + "".join(f" {note}" for note in trial.notes)
+                )
+        return None
+    located = {trial.subject for trial in trials if not np.isnan(trial.attended_azimuth).all()}
+    if lacking := list(dict.fromkeys(trial.subject for trial in trials if trial.subject not in located)):
+        raise InputError(
+            f"{model} decodes the direction of attention, but the attended side is unknown for {', '.join(lacking)}. "
+            f"{study.source.where_sides_are}"
+        )
+    directions = study.directions.fit(trials)
+    if len(directions.classes) < 2:
+        raise InputError(
+            f"{model} needs two directions or more, but with direction.labels={directions.labels} the only one ever "
+            f"attended is: {', '.join(directions.classes) or 'none'}. If the talkers are on one side, use "
+            "direction.labels=extreme."
+        )
+    return directions
+
+
+def _check_recipe(recipe: Recipe) -> None:
+    construct(Augmentation, "model.recipe.augment", recipe.augment)
+    optimizer = recipe.optimizer.check("model.recipe.optimizer", [torch.zeros(1, requires_grad=True)])
+    if recipe.scheduler:
+        recipe.scheduler.check("model.recipe.scheduler", optimizer)
+
+
+def _usable_windows(study: Study, trials: list[Trial], folds: list[Fold]) -> tuple[tuple[float, ...], list[str]]:
+    fs = trials[0].fs
+    if round(study.windows[0] * fs) < 1:
+        raise InputError(f"windows holds {study.windows[0]:g} s, which is less than one sample at {fs:g} Hz.")
+    stretches = (segment.samples(trials[segment.trial]) for fold in folds for segment in fold.test)
+    longest = max(stretch.stop - stretch.start for stretch in stretches)
+    usable = tuple(seconds for seconds in study.windows if round(seconds * fs) <= longest)
+    too_long = ", ".join(f"{seconds:g}" for seconds in study.windows[len(usable) :])
+    reason = f"Windows of {too_long} s are longer than the longest test segment, which lasts {longest / fs:g} s"
+    if not usable:
+        raise InputError(f"{reason}. Choose shorter ones, as in windows=[1,2].")
+    return usable, [f"{reason}, and are left out."] if too_long else []
+
+
+def _imbalance(trials: list[Trial], directions: Directions | None) -> dict[str, str]:
+    """Say so if always naming one direction would beat chance clearly for some subject."""
+    if directions is None or len(directions.classes) < 2:
+        return {}
+    counts: dict[str, np.ndarray] = {}
+    for trial in trials:
+        targets = directions.targets(trial)
+        found = np.bincount(targets[targets != UNKNOWN], minlength=len(directions.classes))
+        counts[trial.subject] = counts.get(trial.subject, 0) + found
+    share, subject = max((found.max() / max(found.sum(), 1), subject) for subject, found in counts.items())
+    if share <= 1 / len(directions.classes) + 0.1:
+        return {}
+    return {"unbalanced": f"Always naming the most attended direction would score {share:.0%} for subject {subject}."}
