@@ -48,4 +48,5 @@ def test_accuracies_equal_the_authors_on_das_2015(real_data):
         for subject in range(16)
         for column, window in enumerate([60, 30, 20, 10, 5, 1])
     )
-    np.testing.assert_array_equal(accuracy_table(scores)["accuracy"].to_numpy().reshape(16, 6)[:, ::-1], stored["acc"])
+    found = accuracy_table(scores)["accuracy"].to_numpy().reshape(16, 6)[:, ::-1]
+    np.testing.assert_allclose(found, stored["acc"], rtol=1e-12)

@@ -43,7 +43,8 @@ def test_lasso_agrees_with_scikit_learn(penalty):
     model, _ = fitted(Lasso, trials, penalties=penalty)
     expected = peer("lasso", *joined(trials), penalty)
     np.testing.assert_allclose(weights(model), expected, atol=1e-4 * abs(expected).max())
-    assert ((weights(model) == 0) == (expected == 0)).all()
+    # Our zeros are exact, where scikit-learn may leave rounding error.
+    assert ((weights(model) == 0) == (abs(expected) < 1e-12 * abs(expected).max() + 1e-15)).all()
 
 
 def test_the_lassos_cross_validation_equals_a_plain_loop():
