@@ -91,7 +91,8 @@ def _title(selection: Selection) -> str:
     if not selection.entries:
         return "No results"
     data = " and ".join(dict.fromkeys(entry.data for entry in selection.entries))
-    return f"{selection.entries[0].name if len(selection.entries) == 1 else f'{len(selection.entries)} runs'} on {data} data"
+    runs = selection.entries[0].name if len(selection.entries) == 1 else f"{len(selection.entries)} runs"
+    return f"{runs} on {data} data"
 
 
 def _notices(selection: Selection) -> Iterator[tuple[str, str]]:
