@@ -40,21 +40,15 @@ class Training:
         """Train the model in place. Returns its learning curve and its caveats."""
         caveats: dict[str, str] = {}
         recipe, curve = self.study.recipe, []
-        longest = min(
-            self.store.part(segments).longest_steady() for segments in (self.fold.train, self.fold.validation)
-        )
         stages = {"all": (model, recipe.window)}
         if isinstance(model, PerWindow):
             stages = {f"{s:g}s": (member, s) for member, s in zip(model.members, model.signal.windows, strict=True)}
         fitted = isinstance(model, ClosedForm) or self.fold.pretraining is not None
         for stage, (member, wanted) in stages.items():
-            suffix, seconds = "" if stage == "all" else f"_{stage}", float(min(wanted, longest) or wanted)
-            if seconds < wanted:
-                model.chosen[f"training_window{suffix}"] = seconds
-            if not isinstance(model, ClosedForm):  # A network refuses windows that it cannot take when it is built.
-                self.study.model(replace(member.signal, windows=(seconds,)))
-            data = self._data(member, stage, seconds)
-            self._equip(member, data, fitted)
+            suffix, data = "" if stage == "all" else f"_{stage}", self.data(member, stage, wanted)
+            if data.validation.seconds < wanted:
+                model.chosen[f"training_window{suffix}"] = data.validation.seconds
+            self.equip(member, data, fitted)
             on_epoch = partial(_tell_stage, tell, stage)
             progress = epoch_loop.train(
                 member, data, recipe, self.study.hardware, files.resume(stage), fitted, on_epoch
@@ -64,8 +58,13 @@ class Training:
             model.chosen[f"best_epoch{suffix}"] = progress.best_epoch
         return curve, caveats
 
-    def _data(self, model: Decoder, stage: str, seconds: float) -> FoldData:
-        recipe = self.study.recipe
+    def data(self, model: Decoder, stage: str, wanted: float) -> FoldData:
+        """A stage's windows, of `wanted` seconds or as long as the fold allows."""
+        recipe, fold = self.study.recipe, self.fold
+        longest = min(self.store.part(segments).longest_steady() for segments in (fold.train, fold.validation))
+        seconds = float(min(wanted, longest) or wanted)
+        if not isinstance(model, ClosedForm):  # A network refuses windows that it cannot take when it is built.
+            self.study.model(replace(model.signal, windows=(seconds,)))
         return FoldData(
             self.store.part(self.fold.train),
             self.store.part(self.fold.validation),
@@ -79,7 +78,8 @@ class Training:
             max_batches=recipe.max_batches,
         )
 
-    def _equip(self, model: Decoder, data: FoldData, fitted: bool) -> None:
+    def equip(self, model: Decoder, data: FoldData, fitted: bool) -> None:
+        """Make the model ready for its first step: prepared unless it is `fitted`, balanced, and with an optimiser."""
         recipe, optimizer = self.study.recipe, self.study.recipe.optimizer
         if not fitted:
             with torch.no_grad():
