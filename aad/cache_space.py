@@ -60,6 +60,7 @@ class _Job:
 
 _jobs: dict[tuple[int, Path], _Job] = {}
 _open_blocks: list[None] = []
+_written: dict[Path, float] = {}
 
 
 def use(folder: Path) -> None:
@@ -90,6 +91,20 @@ def job() -> Iterator[None]:
             _jobs.pop(key).close()
 
 
+def make_room(folder: Path) -> None:
+    """Call this when an entry has been written. Surveying the cache is slow, so small entries are left to add up."""
+    cache = folder.parent.parent
+    with suppress(OSError):
+        _written[cache] = _written.get(cache, math.inf) + _size(folder)
+        if _written[cache] >= limit() / 100:
+            _written[cache] = 0
+            trim()
+
+
+def _size(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
 def entries() -> list[Entry]:
     """Every entry, beginning with the one that was used longest ago."""
     cache, found = cache_dir(), []
@@ -97,8 +112,7 @@ def entries() -> list[Entry]:
     for folder in cache.glob("*/*/"):
         with suppress(OSError):
             if HASH.fullmatch(folder.name) and not folder.is_symlink() and (folder / "lock").exists():
-                size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-                found.append(Entry(folder.stat().st_mtime, folder, size, folder in needed))
+                found.append(Entry(folder.stat().st_mtime, folder, _size(folder), folder in needed))
     return sorted(found)
 
 

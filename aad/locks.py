@@ -2,6 +2,7 @@
 
 import errno
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -41,6 +42,14 @@ class Lock:
             self._lock = SoftFileLease(f"{self.path}.lease", lease_duration=LEASE_SECONDS)
             return self.acquire(wait)
         return True
+
+    def acquire_unless_in_use(self) -> bool:
+        """Wait only as long as it takes to tell a living holder from a killed one."""
+        if self.acquire(wait=False):
+            return True
+        with suppress(Timeout):
+            return isinstance(self._lock, SoftFileLease) and bool(self._lock.acquire(timeout=1.5 * LEASE_SECONDS))
+        return False
 
     def release(self) -> None:
         self._lock.release()

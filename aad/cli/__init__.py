@@ -18,6 +18,7 @@ COMMANDS = {
     "download": "Fetch a public dataset",
     "inspect": "Show what is read from a dataset, and whether EEG and sound line up",
     "prepare": "Preprocess a dataset into the cache",
+    "cache": "Show the cache, or clear it",
     "decode": "Apply a trained model to new recordings",
     "export": "Write a trained model as an ONNX file",
 }

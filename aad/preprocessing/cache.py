@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass
 from functools import cache, partial
 from pathlib import Path
 
+from aad import cache_space
 from aad.datasets.source import Source
 from aad.errors import InputError
 from aad.files import cache_dir, digest
@@ -47,6 +48,7 @@ class _Entry:
         return cache_dir() / "trials" / self.key[:32]
 
     def read(self) -> list[Trial] | None:
+        cache_space.use(self.folder)
         return unpack(self.folder, self.files)
 
     def fill(self, make: Callable[[], Iterable[Trial]], wait: bool = True) -> list[Trial]:
@@ -76,6 +78,9 @@ def load(source: Source, settings: Preprocess, progress: Callable[[str], None] |
     except InputError:
         check()  # The source says more about a missing file, and about all of them at once.
         raise
+
+    for entry in entries.values():  # Room for one subject is never made by dropping the next.
+        cache_space.use(entry.folder)
 
     def prepare(subject: str) -> list[Trial]:
         check()

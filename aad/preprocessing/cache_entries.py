@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from aad import cache_space
 from aad.errors import InputError
 from aad.files import cache_dir, digest, write_json
+from aad.locks import Lock
 
 PACKAGE = Path(__file__).parent.parent
 
@@ -65,24 +65,20 @@ def preprocessing_code() -> list[Path]:
 
 @contextmanager
 def writing(folder: Path, wait: bool = True) -> Iterator[bool]:
-    """Lock an entry's folder, and yield whether that worked. The system frees the lock of a job that is killed."""
-    lock = FileLock(folder / "lock")
+    """Lock an entry's folder, and yield whether that worked. Afterwards, the cache is kept within its limit."""
+    lock = Lock(folder / "lock")
     with explaining_write_errors():
+        cache_space.use(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(blocking=wait)
-            mine = True
-        except Timeout:
-            mine = False
-        except NotImplementedError:  # Some cluster file systems have no locks. Atomic writes keep it safe, if slower.
-            mine = True
+        mine = lock.acquire(wait)
     try:
-        if lock.is_locked:
+        if mine:
             for leftover in folder.glob(".partial-*"):
                 leftover.unlink(missing_ok=True)
         yield mine
     finally:
         lock.release()
+    cache_space.make_room(folder)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from aad import cache_space
 from aad.dsp.envelope import envelope, open_sound
 from aad.errors import InputError
 from aad.files import atomic, cache_dir, digest
@@ -79,6 +80,7 @@ def _code() -> str:
 
 def _cached(key: Any, compute: Callable[[], np.ndarray]) -> np.ndarray:
     path = cache_dir() / "envelopes" / digest([_code(), key])[:32] / "envelope.npy"
+    cache_space.use(path.parent)
     with suppress(OSError, ValueError, EOFError):
         return np.load(path)
     with writing(path.parent):

@@ -6,8 +6,6 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from aad.datasets.download.archives import DAMAGE, Member, RemoteArchive
 from aad.datasets.download.steps import (
     SCRATCH,
@@ -24,6 +22,7 @@ from aad.datasets.public import PublicDataset
 from aad.datasets.release import Part
 from aad.errors import InputError
 from aad.files import write_json
+from aad.locks import Lock
 
 _LARGEST_WHOLE_ARCHIVE = 2e9
 """A larger one is fetched a member at a time, which halves the disk space needed."""
@@ -64,17 +63,19 @@ class Download:
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
+        lock = Lock(self.root / SCRATCH / "lock")
         try:
             (self.root / SCRATCH).mkdir(parents=True, exist_ok=True)
-            with FileLock(self.root / SCRATCH / "lock", timeout=0):
-                yield
-        except Timeout as error:
-            raise InputError(f"Another download to {self.root} is running. Wait for it to end.") from error
+            if not lock.acquire_unless_in_use():
+                raise InputError(f"Another download to {self.root} is running. Wait for it to end.")
+            yield
         except OSError as error:
             raise InputError(
                 f"Cannot write to {self.root}: {error.strerror or error}. Mend that and run the command again, "
                 "or choose another folder with data.root or AAD_DATA."
             ) from error
+        finally:
+            lock.release()
 
     def _copy(self, part: Part) -> list[Step]:
         files = [file for name, file in self.record.files.items() if part.includes(name, self.subjects)]
