@@ -12,7 +12,7 @@ UNKNOWN = -1
 
 @dataclass(frozen=True)
 class Origin:
-    """A stretch of audio, in seconds.
+    """A stretch of audio, or of a continuous recording, in seconds.
 
     `source` identifies the content: two origins with one source and overlapping times are the same sound, whatever
     their files are called. `path` is a sound file that plays it, if there is one, and `channel` counts that file's
@@ -32,12 +32,14 @@ class Stream:
 
     A reader gives either an `envelope` (time,) with its rate `fs`, or origins that all have a sound file, from which
     preprocessing computes it. `origins` play one after another; there is usually one, and none if it is unknown.
+    Preprocessing adds the `outline`, a coarse raw envelope by which copies of the sound are recognised.
     """
 
     envelope: np.ndarray | None = None
     fs: float | None = None
     talker: str | None = None
     origins: tuple[Origin, ...] = ()
+    outline: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,11 @@ class Trial:
         story: What was attended, for splits that keep stories apart.
         condition: The experimental condition, for results by condition.
         notes: Sentences that every result from this trial should carry.
+        recordings: The stretches of continuous recordings that the EEG was cut from. Trials that overlap there, or
+            follow each other closely with one label, stay on one side of a split.
+        block: States that grouping instead: a subject's trials with the same block stay together.
+        unloaded_streams: The talkers and origins of streams whose sound was not loaded, for the splits.
+        steps: The steps of preprocessing that depend on the data, and were taken.
     """
 
     subject: str
@@ -83,6 +90,10 @@ class Trial:
     story: str | None = None
     condition: str | None = None
     notes: tuple[str, ...] = ()
+    recordings: tuple[Origin, ...] = ()
+    block: str | None = None
+    unloaded_streams: tuple[Stream, ...] = ()
+    steps: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.eeg.ndim != 2 or len(self.eeg) != len(self.channels):
@@ -126,6 +137,11 @@ class Trial:
     @property
     def n_talkers(self) -> int:
         return len(self.azimuths)
+
+    @property
+    def played(self) -> tuple[Stream, ...]:
+        """The streams that the listener heard, whether or not their sound is loaded."""
+        return self.streams or self.unloaded_streams
 
     @property
     def envelopes(self) -> np.ndarray:

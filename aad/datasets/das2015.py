@@ -154,13 +154,15 @@ class Das2015(PublicDataset):
             return Stream(talker=narrator, origins=(origin,))
 
         by_track = sorted((0, 1), key=lambda at: sounds[at].track)
+        streams = tuple(map(stream, by_track))
         number = int(matlab.number(record, "TrialID", where)) if matlab.has(record, "TrialID") else position
         return Trial(
             subject=subject,
             name=str(number),
             fs=fs,
             **biosemi.signals(samples[:n], names, (), self.montage, where),
-            streams=tuple(map(stream, by_track)) if lengths else (),
+            streams=streams if lengths else (),
+            unloaded_streams=() if lengths else streams,
             attended=np.array(by_track.index(side)),
             azimuths=np.array([-90, 90])[by_track],
             order=number,

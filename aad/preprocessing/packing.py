@@ -13,8 +13,10 @@ import numpy as np
 from aad.files import atomic, write_text
 from aad.trial import Origin, Stream, Trial
 
-_PLAIN = ("subject", "name", "fs", "order", "story", "condition")
-_NAMES = ("channels", "aux_channels", "eog", "notes")
+_PLAIN = ("subject", "name", "fs", "order", "story", "condition", "block")
+_NAMES = ("channels", "aux_channels", "eog", "notes", "steps")
+_STREAMS = ("streams", "unloaded_streams")
+_STREAM_SIGNALS = ("envelope", "outline")
 
 
 def pack(folder: Path, trials: Sequence[Trial], files: Sequence[Path]) -> None:
@@ -35,11 +37,16 @@ def pack(folder: Path, trials: Sequence[Trial], files: Sequence[Path]) -> None:
         path = origin.path and places.get(os.path.realpath(origin.path), str(origin.path))
         return asdict(origin) | {"path": path}
 
+    def stream(each: Stream) -> dict[str, Any]:
+        signals = {key: store(getattr(each, key)) for key in _STREAM_SIGNALS}
+        return signals | {"talker": each.talker, "origins": [describe(origin) for origin in each.origins]}
+
     records = [
         {key: getattr(trial, key) for key in _PLAIN + _NAMES}
         | {key: store(getattr(trial, key)) for key in ("eeg", "aux", "positions")}
         | {key: store(_once_if_constant(getattr(trial, key))) for key in ("attended", "azimuths")}
-        | {"streams": [[store(s.envelope), s.talker, [describe(o) for o in s.origins]] for s in trial.streams]}
+        | {key: [stream(each) for each in getattr(trial, key)] for key in _STREAMS}
+        | {"recordings": [describe(origin) for origin in trial.recordings]}
         for trial in trials
     ]
     with atomic(folder / "signals.npy") as scratch, scratch.open("wb") as file:
@@ -72,13 +79,14 @@ def _trial(record: dict[str, Any], signals: np.ndarray, paths: Sequence[str]) ->
             fields["path"] = paths[fields["path"]]
         return Origin(**fields)
 
-    streams = tuple(
-        Stream(view(envelope), record["fs"], talker, tuple(origin(fields) for fields in origins))
-        for envelope, talker, origins in record["streams"]
-    )
+    def stream(fields: dict[str, Any]) -> Stream:
+        arrays = {key: view(fields[key]) for key in _STREAM_SIGNALS}
+        return Stream(fs=record["fs"], talker=fields["talker"], origins=tuple(map(origin, fields["origins"])), **arrays)
+
     fields: dict[str, Any] = {key: record[key] for key in _PLAIN} | {key: tuple(record[key]) for key in _NAMES}
     fields |= {key: view(record[key]) for key in ("eeg", "aux", "positions", "attended", "azimuths")}
-    return Trial(streams=streams, **fields)
+    fields |= {key: tuple(map(stream, record[key])) for key in _STREAMS}
+    return Trial(recordings=tuple(map(origin, record["recordings"])), **fields)
 
 
 def _once_if_constant(labels: np.ndarray) -> np.ndarray:

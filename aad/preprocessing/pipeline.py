@@ -16,6 +16,7 @@ from aad.dsp.filters import band_pass, resample, z_score
 from aad.dsp.spatial import find_bad_channels
 from aad.errors import InputError
 from aad.preprocessing.causal import eeg_chain, envelope_chain
+from aad.preprocessing.marks import outline, recordings_of
 from aad.preprocessing.montage import Derivation, align_channels, derive
 from aad.preprocessing.settings import Preprocess
 from aad.preprocessing.sounds import ENVELOPE_FS, causal_stream_envelope, stream_envelope
@@ -92,15 +93,23 @@ def _filter(trial: Trial, settings: Preprocess) -> Trial:
         notes.append(f"The EEG was stored at {trial.fs:g} Hz, so it holds nothing above {trial.fs / 2:g} Hz.")
 
     eeg, aux, derivation, repairs = _filter_recorded(trial, settings, n_samples, eeg_start)
-    streams = []
+    streams, seconds = [], n_samples / settings.fs
     for stream, (values, fs) in zip(trial.streams, raw, strict=True):
+        known_by = outline(values, fs, sound_start, seconds)
         values = values[None, : math.ceil(trial.duration * fs)]  # Sound that was never heard stays out of the filters.
         if not settings.causal:
             values = _zero_phase(values, fs, settings, n_samples, sound_start)
         elif stream.envelope is not None:
             values = envelope_chain(settings, fs).push(values)
-        origins = _cut(stream.origins, sound_start, sound_start + n_samples / settings.fs)
-        streams.append(Stream(values[0, :n_samples].astype(np.float32), settings.fs, stream.talker, origins))
+        origins = _cut(stream.origins, sound_start, sound_start + seconds)
+        streams.append(Stream(values[0, :n_samples].astype(np.float32), settings.fs, stream.talker, origins, known_by))
+    unloaded = [replace(s, origins=_cut(s.origins, sound_start, sound_start + seconds)) for s in trial.unloaded_streams]
+    steps = {
+        "resampled": trial.fs != settings.fs,
+        "repaired": any("is interpolated" in note for note in repairs) or isinstance(settings.interpolate, tuple),
+        "envelope from sound": any(stream.envelope is None for stream in trial.streams),
+        "envelope given": any(stream.envelope is not None for stream in trial.streams),
+    }
     # Labels describe the sound, so they move with it.
     times = sound_start + np.arange(n_samples) / settings.fs
     rows = np.minimum((times * trial.fs + 1e-6).astype(np.int64), trial.n_samples - 1)
@@ -115,6 +124,9 @@ def _filter(trial: Trial, settings: Preprocess) -> Trial:
         attended=trial.attended[rows],
         azimuths=trial.azimuths[:, rows],
         notes=(*notes, *repairs),
+        recordings=_cut(recordings_of(trial), eeg_start, eeg_start + seconds),
+        unloaded_streams=tuple(unloaded),
+        steps=tuple(step for step, taken in steps.items() if taken),
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -131,7 +132,12 @@ class Fuglsang2018(PublicDataset):
             streams = [Stream(talker=TALKERS[at], origins=(origin,)) for at, origin in enumerate(origins)]
             length = _aborted(subject, number, n / fs) if span.aborted else biosemi.length_notes(n / fs, [_SECONDS])
             signals = biosemi.signals(recorded[:n], names, _EOG, self.montage, where)
-            yield _trial(subject, number, row, fs, signals, streams, [*notes, *cut, *length])
+            trial = _trial(subject, number, row, fs, signals, streams, [*notes, *cut, *length])
+            yield trial if streams else replace(trial, unloaded_streams=self._unloaded(row, n / fs))
+
+    def _unloaded(self, row: Row, seconds: float) -> tuple[Stream, ...]:
+        origins = [(Origin(f"{self.name}/{Path(name).stem.lower()}", 0, seconds),) for name in row.sounds]
+        return tuple(Stream(talker=talker, origins=origins[at] if origins else ()) for at, talker in enumerate(TALKERS))
 
     def _read_preprocessed(self, subject: str, file: Any, table: Expinfo | None, path: Path) -> Iterator[Trial]:
         fs = biosemi.sampling_rate(file, "data.fsample.eeg", path)
