@@ -1,6 +1,6 @@
 """The record that every reader returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -72,6 +72,8 @@ class Trial:
         block: States that grouping instead: a subject's trials with the same block stay together.
         unloaded_streams: The talkers and origins of streams whose sound was not loaded, for the splits.
         steps: The steps of preprocessing that depend on the data, and were taken.
+        mixture: A recording of a hearing aid's microphones: all channels of a sound file, starting with the EEG.
+        separated: A separator's output for each of the streams, which models are tested on in their place.
     """
 
     subject: str
@@ -94,6 +96,8 @@ class Trial:
     block: str | None = None
     unloaded_streams: tuple[Stream, ...] = ()
     steps: tuple[str, ...] = ()
+    mixture: Origin | None = None
+    separated: tuple[Stream, ...] = ()
 
     def __post_init__(self) -> None:
         if self.eeg.ndim != 2 or len(self.eeg) != len(self.channels):
@@ -142,6 +146,10 @@ class Trial:
     def played(self) -> tuple[Stream, ...]:
         """The streams that the listener heard, whether or not their sound is loaded."""
         return self.streams or self.unloaded_streams
+
+    def as_tested(self) -> "Trial":
+        """The trial with its separated streams, if it has any, in place of the clean ones."""
+        return replace(self, streams=self.separated) if self.separated else self
 
     @property
     def envelopes(self) -> np.ndarray:

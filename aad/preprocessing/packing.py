@@ -47,6 +47,7 @@ def pack(folder: Path, trials: Sequence[Trial], files: Sequence[Path]) -> None:
         | {key: store(_once_if_constant(getattr(trial, key))) for key in ("attended", "azimuths")}
         | {key: [stream(each) for each in getattr(trial, key)] for key in _STREAMS}
         | {"recordings": [describe(origin) for origin in trial.recordings]}
+        | {"mixture": trial.mixture and describe(trial.mixture)}
         for trial in trials
     ]
     with atomic(folder / "signals.npy") as scratch, scratch.open("wb") as file:
@@ -86,6 +87,7 @@ def _trial(record: dict[str, Any], signals: np.ndarray, paths: Sequence[str]) ->
     fields: dict[str, Any] = {key: record[key] for key in _PLAIN} | {key: tuple(record[key]) for key in _NAMES}
     fields |= {key: view(record[key]) for key in ("eeg", "aux", "positions", "attended", "azimuths")}
     fields |= {key: tuple(map(stream, record[key])) for key in _STREAMS}
+    fields["mixture"] = record["mixture"] and origin(record["mixture"])
     return Trial(recordings=tuple(map(origin, record["recordings"])), **fields)
 
 

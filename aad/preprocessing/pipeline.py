@@ -125,6 +125,7 @@ def _filter(trial: Trial, settings: Preprocess) -> Trial:
         azimuths=trial.azimuths[:, rows],
         notes=(*notes, *repairs),
         recordings=_cut(recordings_of(trial), eeg_start, eeg_start + seconds),
+        mixture=trial.mixture and next(iter(_cut([trial.mixture], sound_start, sound_start + seconds)), None),
         unloaded_streams=tuple(unloaded),
         steps=tuple(step for step, taken in steps.items() if taken),
     )
