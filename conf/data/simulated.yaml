@@ -25,6 +25,7 @@ blinks: 1
 sides: true
 streams: true
 eog: true
+sound: false         # speech-like sound in place of the envelopes, for separation=
 
 # Flaws that let a decoder score without decoding attention
 fingerprints: 0      # each trial has noise sources of its own

@@ -1,6 +1,7 @@
 """A simulated experiment, made from a seed: for trying the tools, and for tests that need to know the truth."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from aad.datasets.simulator import eeg_parts as signals
 from aad.datasets.simulator.eeg_parts import BACKGROUND, EOG, Planted
 from aad.datasets.simulator.trial_design import Plan, attention, conditions, plan_trials
+from aad.datasets.simulator.voices import voice_file
 from aad.datasets.source import Source, Subjects, select_subjects
 from aad.dsp.channels import BIOSEMI64
 from aad.errors import InputError, check_choice
@@ -54,6 +56,7 @@ class Simulated(Source):
         blocked: bool = False,
         one_talker: bool = False,
         attend_first: bool = False,
+        sound: bool = False,
     ) -> None:
         self.seed = _whole("seed", seed, 0, 2**63)
         self.n_trials = _whole("n_trials", n_trials, 1, 10_000)
@@ -68,6 +71,7 @@ class Simulated(Source):
         self.sides, self.streams, self.eog = _flag("sides", sides), _flag("streams", streams), _flag("eog", eog)
         self.shared_audio, self.blocked = _flag("shared_audio", shared_audio), _flag("blocked", blocked)
         self.one_talker, self.attend_first = _flag("one_talker", one_talker), _flag("attend_first", attend_first)
+        self.sound = _flag("sound", sound) and self.streams
         self.layouts = _layouts(n_talkers, azimuths)
         self.intervals = [None if not i else _number("switch_every", i, 0.5, 7200) for i in _listed(switch_every)]
         if not (self.sides or self.streams):
@@ -81,7 +85,10 @@ class Simulated(Source):
         return list(self._selected)
 
     def files(self, subject: str) -> list[Path]:
-        return []
+        """The talkers' voices, if they have any. Any that the cache lacks are made first."""
+        number = self._everyone.index(subject)
+        heard = [(talker, plan.part) for plan in self._plans(number) for talker in plan.talkers] if self.sound else []
+        return [Path(str(self._stream(number, *piece).origins[0].path)) for piece in heard]
 
     def settings(self, subject: str) -> dict[str, Any]:
         return dict(self._settings)
@@ -91,11 +98,10 @@ class Simulated(Source):
         number = self._everyone.index(subject)
         return signals.plant(self._rng(_SUBJECT, number), number, self.delay)
 
-    def read(self, subject: str) -> Iterator[Trial]:
-        number, planted = self._everyone.index(subject), self.planted(subject)
-        plans = plan_trials(
-            self._rng(_DESIGN, number),
-            number,
+    def _plans(self, subject: int) -> list[Plan]:
+        return plan_trials(
+            self._rng(_DESIGN, subject),
+            subject,
             self.n_trials,
             conditions(self.layouts, self.intervals),
             repeats=self.repeats,
@@ -103,12 +109,17 @@ class Simulated(Source):
             one_talker=self.one_talker,
             blocked=self.blocked,
         )
-        for order, plan in enumerate(plans):
+
+    def read(self, subject: str) -> Iterator[Trial]:
+        number, planted = self._everyone.index(subject), self.planted(subject)
+        for order, plan in enumerate(self._plans(number)):
             rng = self._rng(_TRIAL, number, order)
             streams = [self._stream(number, talker, plan.part) for talker in plan.talkers]
             attended = attention(rng, plan, round(self.duration * self.fs), self.fs)
             recorded = self._record(rng, planted, plan, np.array([stream.envelope for stream in streams]), attended)
             recorded[: len(BIOSEMI64)] += self._flaws(number, order, len(attended))
+            if self.sound:  # As with a real experiment, decoders get envelopes that are computed from the sound.
+                streams = [replace(stream, envelope=None, fs=None) for stream in streams]
             yield Trial(
                 subject=subject,
                 name=str(order + 1),
@@ -135,7 +146,8 @@ class Simulated(Source):
         n_samples = round(self.duration * self.fs)
         envelope = signals.speech(self._rng(_SPEECH, listener, talker, part), talker, n_samples, self.fs)
         source = f"simulated-{self.seed}/{f'S{listener}' if listener else 'all'}/story{talker + 1}/part{part + 1}"
-        return Stream(envelope, self.fs, f"talker{talker + 1}", (Origin(source, 0.0, n_samples / self.fs),))
+        path = str(voice_file(talker, envelope, self.fs)) if self.sound else None
+        return Stream(envelope, self.fs, f"talker{talker + 1}", (Origin(source, 0.0, n_samples / self.fs, path),))
 
     def _record(
         self, rng: np.random.Generator, planted: Planted, plan: Plan, envelopes: np.ndarray, attended: np.ndarray
