@@ -41,6 +41,7 @@ model:
     scheduler: null # Like the optimiser; stepped after each epoch.
     batch_size: 128
     window: 5 # Seconds of each training window.
+    mixed_windows: [] # Train on these lengths in turn, as in [1,2,5,10]. Validation stays at `window`.
     overlap: 0.5
     per_window: false # Train one network for each decision window, on windows of that length.
     max_epochs: 100

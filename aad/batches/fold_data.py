@@ -1,7 +1,8 @@
 """A fold's windows for training by gradient."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, groupby
 
 import numpy as np
 import torch
@@ -50,6 +51,8 @@ class FoldData(LightningDataModule):
         by_position: Order the streams from left to right.
         max_batches: End an epoch after this many batches.
         shard: (rank, size): take only this process's share of every batch.
+        mixed: Train on windows of these lengths instead, a batch of each in turn. Those that fit nowhere are left out.
+            An epoch has as many batches as without them.
     """
 
     def __init__(
@@ -65,6 +68,7 @@ class FoldData(LightningDataModule):
         augment: Augmentation | None = None,
         max_batches: int | None = None,
         shard: tuple[int, int] = (0, 1),
+        mixed: Sequence[float] = (),
     ) -> None:
         super().__init__()
         rng = np.random.default_rng(seed)
@@ -76,6 +80,8 @@ class FoldData(LightningDataModule):
                     f"The {name} data has {len(windows)} labelled windows of {seconds:g} s with no switch in them. "
                     "Give it more trials, or shorter ones in model.recipe.window (with per_window, in windows)."
                 )
+        tiled = (Windows(train, each, min(hop, hop * each / seconds), context) for each in mixed)
+        self.lengths = [each.arrange(rng, by_position) for each in tiled if len(each) > 1] or [self.train]
         self.batch_size, self.seed, self.max_batches, self.shard = batch_size, seed, max_batches, shard
         self.augment = augment or Augmentation()
         self.epoch = 0
@@ -101,13 +107,28 @@ class _Epochs:
         return max(1, min(-(-windows // self.data.batch_size), windows // (2 * self.data.shard[1])))
 
     def __iter__(self) -> Iterator[Batch]:
+        self.data.epoch += 1
+        runs = groupby(self.draws(), key=lambda draw: draw[0])
+        batches = (windows.gather_each([indices for _, indices in draws]) for windows, draws in runs)
+        return map(self.data.augment, chain.from_iterable(batches))
+
+    def draws(self) -> list[tuple[Windows, np.ndarray]]:
+        """This epoch's batches. Where they name their listeners, each is of one listener as far as can be."""
         data, (rank, size) = self.data, self.data.shard
-        data.epoch += 1
         rng = np.random.default_rng([data.seed, data.epoch])
-        if data.augment.swap:
-            data.train.arrange(rng)
-        batches = np.array_split(rng.permutation(len(data.train)), self._count)[: len(self)]
-        return map(data.augment, data.train.gather_each([indices[rank::size] for indices in batches]))
+        dealt = []
+        for windows in data.lengths:
+            if data.augment.swap:
+                windows.arrange(rng)
+            order = np.resize(rng.permutation(len(windows)), len(data.train))
+            if windows.part.store.listeners:
+                batches = np.array_split(order[windows.listener[order].argsort(kind="stable")], self._count)
+                batches = [batches[index] for index in rng.permutation(self._count)]
+            else:
+                batches = np.array_split(order, self._count)
+            dealt.append([(windows, indices[rank::size]) for indices in batches])
+        before = (data.epoch - 1) * len(self)
+        return [dealt[(before + step) % len(dealt)][step] for step in range(len(self))]
 
 
 @dataclass

@@ -34,6 +34,7 @@ class Store:
         trials: The trials by their number in the run, or a list of them.
         directions: The classes to aim at; None to aim at the attended stream.
         n_streams: By default, the most that any of the trials has.
+        listeners: Tell in every batch which of these subjects each window is from.
     """
 
     def __init__(
@@ -42,9 +43,10 @@ class Store:
         directions: Directions | None = None,
         n_streams: int | None = None,
         device: torch.device | str = "cpu",
+        listeners: Sequence[str] = (),
     ) -> None:
         self.trials = dict(trials if isinstance(trials, Mapping) else enumerate(trials))
-        self.directions = directions
+        self.directions, self.listeners = directions, tuple(listeners)
         members = list(self.trials.values())
         self.fs = members[0].fs
         ends = np.cumsum([trial.n_samples for trial in members]).tolist()

@@ -1,7 +1,8 @@
 """Windows as indices into a store, gathered a batch at a time."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
@@ -18,6 +19,15 @@ class Batch(NamedTuple):
     eeg: Tensor
     envelopes: Tensor
     target: Tensor
+
+
+class ListenerBatch(NamedTuple):
+    """A `Batch` with each window's listener (batch,): the place among the store's `listeners` from 1, or else 0."""
+
+    eeg: Tensor
+    envelopes: Tensor
+    target: Tensor
+    listener: Tensor
 
 
 class Windows:
@@ -79,6 +89,13 @@ class Windows:
         trials = self.part.store.trials
         return np.array([len(trials[s.trial].streams) for s in self.part.segments], dtype=int)[self.segment]
 
+    @cached_property
+    def listener(self) -> np.ndarray:
+        """(window,): as in a `ListenerBatch`."""
+        store = self.part.store
+        numbers = {name: number for number, name in enumerate(store.listeners, 1)}
+        return np.array([numbers.get(store.trials[s.trial].subject, 0) for s in self.part.segments], int)[self.segment]
+
     def arrange(self, rng: np.random.Generator, by_position: bool = False) -> "Windows":
         """Order each window's streams at random or, if asked and where azimuths tell, from left to right."""
         places = rng.random(self.order.shape)
@@ -120,19 +137,23 @@ class Windows:
             envelopes.index_fill_(0, blank, 0)
         envelopes = envelopes.unflatten(0, rows.shape).mT
         order = torch.as_tensor(self.order[indices], device=device)
-        return Batch(
+        batch = Batch(
             eeg.unflatten(0, rows.shape).mT,
             envelopes.gather(1, order[..., None].expand_as(envelopes)),
             torch.as_tensor(self.batch_target[indices], device=device),
         )
+        if store.listeners:
+            return cast(Batch, ListenerBatch(*batch, torch.as_tensor(self.listener[indices], device=device)))
+        return batch
 
     def gather_each(self, batches: Sequence[np.ndarray], samples: int = 2**13) -> Iterator[Batch]:
         """`gather` for each of these in turn. Small ones are copied together, up to about `samples` time samples."""
         count = max(1, samples // max(1, len(batches[0]) * (self.length + sum(self.context))))
         for together in (batches[low : low + count] for low in range(0, len(batches), count)):
             sizes = [len(indices) for indices in together]
-            for fields in zip(*(field.split(sizes) for field in self.gather(np.concatenate(together))), strict=True):
-                yield Batch(*map(Tensor.detach, fields))  # Autograd refuses changes in place to a view of a split.
+            whole = self.gather(np.concatenate(together))
+            for fields in zip(*(field.split(sizes) for field in whole), strict=True):
+                yield whole._make(map(Tensor.detach, fields))  # Autograd refuses changes in place to a view of a split.
 
     def batches(self, samples: int = 2**15) -> Iterator[Batch]:
         """Every window in turn, in batches of about `samples` time samples."""

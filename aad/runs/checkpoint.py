@@ -18,7 +18,7 @@ from aad.models.base.signal_spec import SignalSpec
 from aad.runs.study import Factory
 
 CHECKPOINT_FORMAT = 1
-ATTRIBUTES = ("chosen", "caveats", "patterns", "covariance", "provenance")
+ATTRIBUTES = ("chosen", "caveats", "patterns", "covariance", "provenance", "listener")
 
 
 def model_class(factory: Factory) -> type[Decoder]:
@@ -78,5 +78,5 @@ def load_model(path: str | Path) -> Decoder:
     except RuntimeError as error:
         raise InputError(f"The weights in {path} do not fit {factory.target} as it is now. {error}") from error
     for name in ATTRIBUTES:
-        setattr(model, name, saved[name])
+        setattr(model, name, saved.get(name, getattr(model, name)))
     return model.eval()

@@ -3,7 +3,7 @@
 import importlib
 import inspect
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -84,6 +84,7 @@ class Recipe:
     augment: Mapping[str, Any] = field(default_factory=dict)
     refine: bool = False
     finetune_rate: float = 0.3
+    mixed_windows: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         check_number("model.recipe.batch_size", self.batch_size, at_least=1, whole=True)
@@ -91,6 +92,17 @@ class Recipe:
         check_number("model.recipe.overlap", self.overlap, at_least=0, below=1)
         check_number("model.recipe.finetune_rate", self.finetune_rate, above=0)
         check_number("trainer.max_epochs (or model.recipe.max_epochs)", self.max_epochs, at_least=1, whole=True)
+        if not isinstance(self.mixed_windows, list | tuple):
+            raise InputError(
+                f"model.recipe.mixed_windows is {self.mixed_windows!r}, but must be a list, as in [1,2,5]."
+            )
+        for seconds in self.mixed_windows:
+            check_number("Each of model.recipe.mixed_windows", seconds, above=0)
+        if self.mixed_windows and self.per_window:
+            raise InputError(
+                "model.recipe.mixed_windows trains one network on several lengths, and per_window one for each. "
+                "Set model.recipe.per_window=false or model.recipe.mixed_windows=[]."
+            )
         check_choice("model.recipe.monitor", self.monitor, ["loss", "accuracy"])
         for name in ("per_window", "refine"):
             check_choice(f"model.recipe.{name}", getattr(self, name), [True, False])

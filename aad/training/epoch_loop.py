@@ -203,7 +203,7 @@ def validate(model: Decoder, data: FoldData) -> Row:
         for index, batch in enumerate(data.val_dataloader()):
             outputs.clear()
             loss = loss + model.validation_step(batch, index) * len(batch.target)
-            scores = outputs[0] if len(outputs) == 1 else model(batch.eeg, batch.envelopes)
+            scores = outputs[0] if len(outputs) == 1 else model.score_batch(batch)
             hits = hits + ((scores >= scores.gather(1, batch.target[:, None])).sum(1) == 1).sum()
     count = len(data.validation)
     return {"validation_loss": loss.item() / count, "validation_accuracy": hits.item() / count}

@@ -57,8 +57,10 @@ class Fitter:
         cleaning = fold_setup.fold_cleaning(self.plan, fold, self.seed)
         store = self.store if cleaning is None else fold_setup.cleaned_store(self.plan, fold, cleaning, self.device)
         epoch_loop.seed_everything(epoch_loop.seed_from(self.seed, fold.name))
-        if fold.pretraining:
-            model = self._pretrained(fold.pretraining)
+        pretraining = None if fold_setup.borrowed(self.plan, fold) else fold.pretraining
+        if pretraining:
+            model = self._pretrained(pretraining)
+            model.listener = fold_setup.listener(self.plan, fold)
             fit = Fit(model, model, caveats=model.provenance["caveats"])
         elif not self.plan.closed_form:
             model = self.plan.new_model().to(self.device)
@@ -72,7 +74,7 @@ class Fitter:
         train = store.part(fold.train)
         by_position, caveats = fold_setup.stream_order(self.plan, fold, fit.model, train)
         fit.caveats |= caveats
-        if fold.pretraining or self.study.recipe.refine or not self.plan.closed_form:
+        if pretraining or self.study.recipe.refine or not self.plan.closed_form:
             training = Training(self.study, fold, store, self.seed, by_position)
             fit.curve, caveats = training.run(fit.model, files, partial(self._tell_epoch, fold.name))
             fit.caveats |= caveats
@@ -91,11 +93,12 @@ class Fitter:
         fits, models, parts = {}, [], []
         for fold in folds:
             model = validator = self.plan.new_model().to(self.device).eval()
+            model.listener, others = fold_setup.listener(self.plan, fold), fold_setup.borrowed(self.plan, fold)
             models.append(validator)
-            parts.append(store.part(fold.train))
+            parts.append(store.part(fold.train + others))
             if not self.study.recipe.refine:
                 models.append(model := deepcopy(validator))
-                parts.append(store.part(sorted(fold.train + fold.validation)))
+                parts.append(store.part(sorted(fold.train + fold.validation + others)))
             fits[fold.name] = Fit(model, validator)
         with torch.no_grad():
             cast(type[ClosedForm], type(models[0])).fit_folds(cast(list[ClosedForm], models), parts)

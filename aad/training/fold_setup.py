@@ -11,7 +11,7 @@ from aad.batches.store import Part, Store
 from aad.models.base.decoder import Decoder
 from aad.preprocessing.pipeline import fit_cleaning
 from aad.runs.plan import Plan
-from aad.splits.folds import Fold
+from aad.splits.folds import Fold, Segments
 from aad.training.epoch_loop import seed_from
 from aad.trial import UNKNOWN
 
@@ -44,10 +44,22 @@ def fold_cleaning(plan: Plan, fold: Fold, seed: int) -> np.ndarray | None:
     return fit_cleaning(stretches, plan.study.preprocess, seed_from(seed, fold.name))
 
 
+def borrowed(plan: Plan, fold: Fold) -> Segments:
+    """Other subjects' data. A closed-form model that tells listeners apart is solved with it, and not fine-tuned."""
+    if fold.pretraining and plan.closed_form and plan.example.per_listener:
+        return fold.pretraining.train + fold.pretraining.validation
+    return ()
+
+
+def listener(plan: Plan, fold: Fold) -> str | None:
+    """The subject whom a fine-tuned model is for, if it tells listeners apart."""
+    return plan.trials[fold.train[0].trial].subject if fold.pretraining and plan.signal.listeners else None
+
+
 def cleaned_store(plan: Plan, fold: Fold, cleaning: np.ndarray, device: torch.device | str) -> Store:
     """The fold's training and validation trials without their artifacts."""
-    trials = {s.trial: plan.trials[s.trial] for s in sorted(fold.train + fold.validation)}
-    store = Store(trials, plan.directions, plan.signal.n_streams, device)
+    trials = {s.trial: plan.trials[s.trial] for s in sorted(fold.train + fold.validation + borrowed(plan, fold))}
+    store = Store(trials, plan.directions, plan.signal.n_streams, device, plan.signal.listeners)
     store.eeg = store.eeg @ torch.as_tensor(cleaning).to(store.eeg).T
     return store
 

@@ -35,6 +35,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
         classes=tuple(directions.classes) if directions else (),
         windows=windows,
         positions=None if first.positions is None else tuple(map(tuple, first.positions.tolist())),
+        listeners=_listeners(study, kind, trials),
     )
     example = build_model(study.model, signal, study.recipe.per_window and not issubclass(kind, ClosedForm))
     if (study.recipe.refine or study.protocol.training == "finetune") and not list(example.parameters()):
@@ -59,6 +60,13 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     identity = run_identity(study, fingerprint)
     subjects = list(dict.fromkeys(trial.subject for trial in trials[n_training:]))
     return Plan(study, trials, subjects, fingerprint, folds, signal, directions, example, caveats, warnings, identity)
+
+
+def _listeners(study: Study, kind: type[Decoder], trials: list[Trial]) -> tuple[str, ...]:
+    """Who gets a part of their own. Where only new listeners are tested, that helps a network's training alone."""
+    training = study.protocol.training
+    useful = training in ("pooled", "finetune") or (training != "own" and not issubclass(kind, ClosedForm))
+    return tuple(dict.fromkeys(trial.subject for trial in trials)) if kind.per_listener and useful else ()
 
 
 def _check_labels(study: Study, kind: type[Decoder], trials: list[Trial]) -> Directions | None:

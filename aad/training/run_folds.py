@@ -72,7 +72,8 @@ class _Bench:
         if self.store is None or list(self.store.trials) != numbers:
             self.store = self.fitter = None  # Frees the last group's data first.
             trials = {number: plan.trials[number] for number in numbers}
-            self.store = Store(trials, plan.directions, plan.signal.n_streams, main_device(plan.study.hardware))
+            device = main_device(plan.study.hardware)
+            self.store = Store(trials, plan.directions, plan.signal.n_streams, device, plan.signal.listeners)
         return folds, self.store
 
     def run(self, fit: tuple[int, Fold], observer: Observer) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import torch
 from lightning.pytorch import LightningModule
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional as F
 
 from aad.batches.store import Part
@@ -27,6 +27,8 @@ class Decoder(LightningModule):
     Attributes:
         decodes: Whether the candidates are the streams or the directions `signal.classes`.
         uses_position: Whether the streams should come from left to right. Otherwise they are shuffled.
+        per_listener: Whether `forward` has a third argument, (batch,): each window's `signal.listener_number`.
+        listener: Whose windows such a model takes them to be where it is not told; None is someone new.
         citation: The method's paper.
         chosen: Hyperparameters that fitting chose, as plain values for the run's record.
         caveats: What its results must be labelled with, as a sentence for each short label.
@@ -38,6 +40,8 @@ class Decoder(LightningModule):
 
     decodes: Literal["stream", "direction"] = "stream"
     uses_position: bool = False
+    per_listener: bool = False
+    listener: str | None = None
     citation: str = ""
     sharpness: Tensor
 
@@ -84,9 +88,13 @@ class Decoder(LightningModule):
     def adapt(self, unlabelled: Part) -> None:
         """Adapt to one test subject's unlabelled data. Used only if the model has the caveat `adapts`."""
 
+    def score_batch(self, batch: Batch) -> Tensor:
+        """Call the model on a batch, with its listeners if it names them."""
+        return self(batch.eeg, batch.envelopes, *batch[3:])
+
     def loss(self, batch: Batch) -> Tensor:
         """By default, the cross-entropy of the scores."""
-        return F.cross_entropy(self(batch.eeg, batch.envelopes), batch.target)
+        return F.cross_entropy(self.score_batch(batch), batch.target)
 
     def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
         return self.loss(batch)
@@ -123,7 +131,7 @@ class Decoder(LightningModule):
 
         A model may override this with a faster way to the same values.
         """
-        return torch.cat([self(batch.eeg, batch.envelopes) for batch in windows.batches()])
+        return torch.cat([self.score_batch(batch) for batch in windows.batches()])
 
     def score_lengths(self, lengths: Sequence[Windows]) -> list[Tensor]:
         """`score` for one part's windows of several lengths, between which a model may share work."""
@@ -159,10 +167,16 @@ class Decoder(LightningModule):
             self.patterns = forward_patterns(filters.weights, sample)
 
 
-def _apply_front(model: nn.Module, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    inputs = dict(zip(("eeg", "envelopes"), args, strict=False)) | kwargs
+def _apply_front(model: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    inputs = dict(zip(("eeg", "envelopes", "listener"), args, strict=False)) | kwargs
     eeg, envelopes = inputs["eeg"], inputs.get("envelopes")
-    return model.get_submodule("front")(eeg, eeg[:, :0] if envelopes is None else envelopes), {}
+    signals = model.front(eeg, eeg[:, :0] if envelopes is None else envelopes)
+    if not model.per_listener:
+        return signals, {}
+    listener = inputs.get("listener", model.listener)
+    if not isinstance(listener, Tensor):
+        listener = eeg.new_full(eeg.shape[:1], model.signal.listener_number(listener), dtype=torch.long)
+    return (*signals, listener), {}
 
 
 class Reconstructor(Decoder):
@@ -181,7 +195,7 @@ class Reconstructor(Decoder):
         return correlation(self.reconstruct_window(eeg)[:, None], envelopes)
 
     def loss(self, batch: Batch) -> Tensor:
-        return 1 - self(batch.eeg, batch.envelopes).gather(1, batch.target[:, None]).mean()
+        return 1 - self.score_batch(batch).gather(1, batch.target[:, None]).mean()
 
 
 class Classifier(Decoder):
@@ -202,7 +216,7 @@ class Classifier(Decoder):
         self.class_weights = counts.mean() / counts.clamp_min(1)
 
     def loss(self, batch: Batch) -> Tensor:
-        losses = F.cross_entropy(self(batch.eeg, batch.envelopes), batch.target, reduction="none")
+        losses = F.cross_entropy(self.score_batch(batch), batch.target, reduction="none")
         return (losses * self.class_weights[batch.target]).mean()
 
 

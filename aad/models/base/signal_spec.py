@@ -17,6 +17,7 @@ class SignalSpec:
         classes: The directions to choose between, from left to right.
         windows: The decision windows' lengths in seconds, rising.
         positions: Each electrode's position in metres in MNE's head frame (NaN if unknown), or None.
+        listeners: For a model that is `per_listener`, the subjects who may get a part of their own.
     """
 
     fs: float
@@ -25,6 +26,7 @@ class SignalSpec:
     classes: tuple[str, ...] = ("left", "right")
     windows: tuple[float, ...] = (1.0, 2.0, 5.0, 10.0)
     positions: tuple[tuple[float, ...], ...] | None = None
+    listeners: tuple[str, ...] = ()
 
     @property
     def n_channels(self) -> int:
@@ -37,6 +39,10 @@ class SignalSpec:
     def samples(self, seconds: float) -> int:
         """The nearest number of samples, and at least one."""
         return max(1, round(seconds * self.fs))
+
+    def listener_number(self, name: str | None) -> int:
+        """A listener's place in `listeners`, from 1. Anyone else is 0."""
+        return self.listeners.index(name) + 1 if name in self.listeners else 0
 
     def window_index(self, samples: int) -> int:
         """Which of `windows` is nearest, as a ratio, to a window of this many samples."""
