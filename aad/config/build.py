@@ -15,6 +15,7 @@ from aad.runs.study import Factory, Hardware, Recipe, Share, Study, construct
 from aad.splits.directions import Directions
 from aad.splits.protocols import Protocol
 from aad.training.observer import Observer
+from aad.user_code import refresh
 
 Config = dict[str, Any]
 
@@ -94,6 +95,8 @@ def _recipe(settings: Config, max_epochs: int | None) -> Recipe:
 def _factory(node: object, key: str) -> Factory:
     if not isinstance(node, Mapping) or not isinstance(node.get("_target_"), str):
         raise InputError(f"{key} needs a _target_: the import path of its class.")
+    if "@" not in node["_target_"]:  # A class that was passed as an object stays the one that it is.
+        refresh(node["_target_"].rpartition(".")[0])
     return Factory(node["_target_"], {name: value for name, value in node.items() if name != "_target_"})
 
 

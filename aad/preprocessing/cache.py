@@ -4,8 +4,6 @@ An entry's name is a hash of all that it depends on: the contents of the source 
 preprocessing settings, and their code. Entries never change, so any number of jobs can read them without a lock.
 """
 
-import inspect
-import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -14,6 +12,7 @@ from pathlib import Path
 
 from aad import cache_space
 from aad.datasets.source import Source
+from aad.digests import object_digest
 from aad.errors import InputError
 from aad.files import cache_dir, digest
 from aad.preprocessing.cache_entries import (
@@ -106,23 +105,14 @@ def load(source: Source, settings: Preprocess, progress: Callable[[str], None] |
 
 
 def _entries(source: Source, subjects: list[str], settings: Preprocess) -> dict[str, _Entry]:
-    shared = [source.name, code_hash([*preprocessing_code(), *_reader_code(source)]), asdict(settings)]
+    readers = [*PACKAGE.glob("datasets/**/*.py"), *PACKAGE.glob("formats/**/*.py")]  # They share code.
+    shared = [source.name, code_hash([*preprocessing_code(), *readers]), object_digest(type(source)), asdict(settings)]
     hashed = cache(content_hash)  # Subjects share their sound files.
     entries = {}
     for subject in subjects:
         files = [Path(path) for path in source.files(subject)]
         entries[subject] = _Entry(digest([shared, subject, source.settings(subject), [*map(hashed, files)]]), files)
     return entries
-
-
-def _reader_code(source: Source) -> list[Path]:
-    """All of the package's readers, since they share code, and the files of a user's own."""
-    paths = [*PACKAGE.glob("datasets/**/*.py"), *PACKAGE.glob("formats/**/*.py")]
-    for cls in type(source).__mro__:
-        with suppress(TypeError, OSError):  # Classes made in a notebook have no file.
-            if cls.__module__ not in sys.stdlib_module_names and Path(inspect.getfile(cls)).is_file():
-                paths.append(Path(inspect.getfile(cls)))
-    return paths
 
 
 def _allow_open_files(n_maps: int) -> None:
