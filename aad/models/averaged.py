@@ -30,6 +30,7 @@ class AveragedDecoders(Backward):
         penalties: The relative penalties to choose from; by default ten from 1e-6 to 1.
         inner_folds: The number of folds for that choice.
         iterations: The steps of ADMM for each lasso.
+        criterion: `reconstruction` of the envelope or, as in the review, `accuracy` at each window length.
     """
 
     citation = REVIEW
@@ -42,8 +43,9 @@ class AveragedDecoders(Backward):
         penalties: Sequence[float] | float | None = None,
         inner_folds: int = 10,
         iterations: int = 200,
+        criterion: str = "reconstruction",
     ) -> None:
-        super().__init__(signal, max_lag, filters=len(signal.windows))
+        super().__init__(signal, max_lag, len(signal.windows), criterion)
         check_choice("model.method", method, ["ridge", "lasso"])
         self.method, self.penalties = method, penalty_grid(penalties)
         self.inner_folds = whole_number("inner_folds", inner_folds, least=2)
@@ -61,7 +63,8 @@ class AveragedDecoders(Backward):
 
             moments = attended_moments([self.read(members) for members in pools.pools], self.taps)
             inner = torch.tensordot(pools.train.double(), sums, dims=1)
-            best = pools.best(moments.correlations(pools.held, inner.flatten(1, 2)).view(inner.shape[:3]))
+            each = zip(inner.unbind(1), self.signal.windows, strict=True)
+            best = torch.stack([self.best_penalties(pools, moments, *own) for own in each], dim=1)
             totals = torch.tensordot(pools.whole.double(), sums, dims=1)
             for index, total, count, choice in zip(pools.parts, totals, counts, best, strict=True):
                 lengths = self.stand_ins(count)

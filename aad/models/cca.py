@@ -1,6 +1,6 @@
 """Attention decoding by canonical correlations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from aad.batches.store import Part
 from aad.batches.windows import Windows
-from aad.errors import check_number
+from aad.errors import check_choice, check_number
 from aad.layers.network_parts import SpatioTemporalFilter, correlation
 from aad.models.base.backward import attended_moments
 from aad.models.base.hyperparameters import taps_to, whole_number
@@ -42,6 +42,7 @@ class CCA(SharedFit):
         components: The most canonical components that the LDA may use.
         penalty: Added to both covariances, relative to their mean diagonal.
         inner_folds: The number of folds for the held-out correlations and the choice of components.
+        criterion: What makes that choice: the `margin` or, as in the review, the `accuracy`.
     """
 
     citation = "de Cheveigné et al. (2018), NeuroImage 172, as used by Geirnaert et al. (2021)"
@@ -55,8 +56,11 @@ class CCA(SharedFit):
         components: int | None = None,
         penalty: float = 1e-6,
         inner_folds: int = 10,
+        criterion: str = "margin",
     ) -> None:
         super().__init__(signal)
+        check_choice("model.criterion", criterion, ["margin", "accuracy"])
+        self.criterion = criterion
         self.taps = taps_to("max_lag", max_lag, signal)
         self.envelope_taps = taps_to("envelope_lag", envelope_lag, signal)
         self.rank = signal.n_channels if pca is None else min(whole_number("pca", pca), signal.n_channels)
@@ -102,8 +106,7 @@ class CCA(SharedFit):
     def fit_together(self, models: Sequence[Self], parts: Sequence[Part]) -> None:
         for pools in pool(labelled(parts), self.inner_folds, 8 * self.decoder.weight[0].numel() ** 2):
             moments = attended_moments([self.read(members) for members in pools.pools], self.taps, self.envelope_taps)
-            summaries = self._held_out_differences(pools, *self._solve(moments, pools.train))
-            weights, best, counts = _choose_discriminants(pools, summaries)
+            weights, best, counts = self._choose_discriminants(pools, *self._solve(moments, pools.train))
             for row, (decoders, encoders) in enumerate(zip(*self._solve(moments, pools.whole), strict=True)):
                 model = models[pools.parts[row]]
                 model.decoder.weight.copy_(as_kernels(decoders, self.taps))
@@ -127,24 +130,52 @@ class CCA(SharedFit):
             encoders.append(encoder.mT[:, : self.components].to(self.lda))
         return torch.cat(decoders), torch.cat(encoders)
 
-    def _held_out_differences(self, pools: Pools, decoders: Tensor, encoders: Tensor) -> Tensor:
-        """The `scatter` of attended minus other correlations in what each inner fold holds out: (fold, length, ...)."""
+    def _choose_discriminants(self, pools: Pools, *filters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The LDA's weights (part, length, component), its last component, and its number of examples (part, length).
+
+        By `margin`, the best number of components gives the held-out margin the largest mean for its spread. That
+        ranks the choices as their expected accuracy does, with far less noise than counting hits.
+        """
         size = self.components + 2
-        summaries = decoders.new_zeros(len(decoders), len(self.signal.windows), size, size, dtype=torch.float64)
+        summaries = self.lda.new_zeros(len(pools.owner), len(self.lda), size, size, dtype=torch.float64)
+        for folds, lengths in self._held_out_differences(pools, *filters):
+            summaries.index_add_(0, folds, torch.stack([scatter(own) for own in lengths], dim=1))
+        totals = pools.total(summaries)
+        inner = nested_discriminants(totals[pools.owner] - summaries)
+        count, mean, gram, _ = spread(summaries, centre=False)
+        margin = pools.total((inner @ mean[..., None])[..., 0] * count[..., None])
+        power, count = pools.total(((inner @ gram) * inner).sum(-1)), pools.total(count)
+        merits = margin * (power * count[..., None]).clamp_min(TINY).rsqrt()
+        if self.criterion == "accuracy":
+            hits = torch.zeros_like(mean)
+            for folds, lengths in self._held_out_differences(pools, *filters):
+                right = [(lda @ own > 0).sum(-1) for lda, own in zip(inner[folds].unbind(1), lengths, strict=True)]
+                hits.index_add_(0, folds, torch.stack(right, dim=1).to(hits))
+            merits = pools.total(hits)
+        best = first_best(merits)
+        weights = 2 * nested_discriminants(totals).take_along_dim(best[..., None, None], dim=-2)[..., 0, :]
+        weights[..., 0] += count == 0  # With nothing to learn from, the first correlation decides.
+        return weights, best, count
+
+    def _held_out_differences(
+        self, pools: Pools, decoders: Tensor, encoders: Tensor
+    ) -> Iterator[tuple[Tensor, list[Tensor]]]:
+        """Inner folds that hold out a segment, and for each length its attended minus other correlations.
+
+        Those are (fold, component, example).
+        """
         for members, holders in zip(pools.pools, pools.held.T, strict=True):
             spans_of = spans_by_segment([Windows(members, seconds) for seconds in self.signal.windows])
             for segment, (eeg, envelopes, _), spans in zip(members.segments, self.read(members), spans_of, strict=True):
                 x, y = self._lagged(eeg, envelopes[: len(members.store.trials[segment.trial].streams)])
                 averager = Averager(spans, eeg.device)
                 target = torch.as_tensor(np.concatenate([span.target for span in spans]), device=eeg.device)
-                for folds in holders.nonzero()[:, 0].split(max(1, CHUNK_BYTES // (64 * size * len(x)))):
+                for folds in holders.nonzero()[:, 0].split(max(1, CHUNK_BYTES // (64 * self.components * len(x)))):
                     found = averager.correlation(
                         x @ decoders[folds].flatten(0, 1).T, y @ encoders[folds].flatten(0, 1).T
                     )
                     pairs = (own.flatten(0, 1).T for own in averager.by_length(_differences(found, target)))
-                    scatters = [scatter(own.unflatten(0, (len(folds), self.components))) for own in pairs]
-                    summaries.index_add_(0, folds, torch.stack(scatters, dim=1))
-        return summaries
+                    yield folds, [own.unflatten(0, (len(folds), self.components)) for own in pairs]
 
     def filters(self) -> Kernels:
         names = tuple(f"component {index + 1}" for index in range(self.components))
@@ -156,20 +187,3 @@ def _differences(correlations: Tensor, target: Tensor) -> Tensor:
     places = (target + torch.arange(len(correlations), device=target.device)[:, None]) % len(correlations)
     ordered = correlations[places, torch.arange(len(target), device=target.device)]
     return ordered[:1] - ordered[1:]
-
-
-def _choose_discriminants(pools: Pools, summaries: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The LDA's weights (part, length, component), its last component, and its number of examples (part, length).
-
-    The best number of components gives the held-out margin the largest mean for its spread. That ranks the choices as
-    their expected accuracy does, with far less noise than counting hits.
-    """
-    totals = pools.total(summaries)
-    inner = nested_discriminants(totals[pools.owner] - summaries)
-    count, mean, gram, _ = spread(summaries, centre=False)
-    margin = pools.total((inner @ mean[..., None])[..., 0] * count[..., None])
-    power, count = pools.total(((inner @ gram) * inner).sum(-1)), pools.total(count)
-    best = first_best(margin * (power * count[..., None]).clamp_min(TINY).rsqrt())
-    weights = 2 * nested_discriminants(totals).take_along_dim(best[..., None, None], dim=-2)[..., 0, :]
-    weights[..., 0] += count == 0  # With nothing to learn from, the first correlation decides.
-    return weights, best, count

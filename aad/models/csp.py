@@ -20,7 +20,7 @@ from aad.models.base.shared_folds import union
 from aad.models.base.signal_spec import SignalSpec
 from aad.models.base.window_statistics import Averager, Spans, spans_by_segment
 from aad.solvers.csp import common_spatial_patterns, median_energy_ratios, most_telling
-from aad.solvers.lda import discriminant
+from aad.solvers.lda import discriminant, tuned_shrinkage
 from aad.solvers.moments import CHUNK_BYTES
 from aad.solvers.shrinkage import scatter, spread
 from aad.trial import UNKNOWN
@@ -45,6 +45,7 @@ class CSP(Spatial):
         filters: The spatial filters kept in each band, at most one for each channel.
         causal: Filter forwards only, so that a decision needs no later EEG.
         bias_update: Update the bias on each test subject's unlabelled data.
+        lda_folds: Tune each LDA's shrinkage in this many folds of its training windows. By default it is Ledoit-Wolf's.
     """
 
     citation = "Geirnaert, Francart and Bertrand (2021), IEEE Transactions on Biomedical Engineering 68(5)"
@@ -57,9 +58,11 @@ class CSP(Spatial):
         filters: int = 6,
         causal: bool = False,
         bias_update: bool = False,
+        lda_folds: int | None = None,
     ) -> None:
         super().__init__(signal, _without(BANDS if bands is None else bands, leave_out), causal, bias_update)
         n_bands, n_filters = len(self.bank.bands), min(whole_number("filters", filters, least=2), signal.n_channels)
+        self.lda_folds = None if lda_folds is None else whole_number("lda_folds", lda_folds, least=2)
         self.classifier = OneVsAll(len(signal.windows), signal.n_classes, n_bands * n_filters)
         shape = n_bands, len(self.classifier.targets), n_filters, signal.n_channels
         self.spatial = nn.Parameter(torch.randn(shape) / signal.n_channels**0.5)
@@ -82,12 +85,23 @@ class CSP(Spatial):
         return (powers + FLOOR).log().unflatten(2, (-1, self.spatial.shape[2])).transpose(0, 2).flatten(2)
 
     def fit_together(self, models: Sequence[Self], parts: Sequence[Part]) -> None:
-        data, members = union(labelled(parts))
+        parts = labelled(parts)
+        data, members = union(parts)
         filters = self._solve_filters(data, members)
         summaries = self._summarise_features(data, members, filters)
-        for model, spatial, summary in zip(models, filters, summaries.unbind(1), strict=True):
+        for model, part, spatial, summary in zip(models, parts, filters, summaries.unbind(1), strict=True):
             model.spatial.copy_(spatial)
-            model._solve_classifier(summary)
+            model._solve_classifier(summary, model._tune(part, self.lda_folds) if self.lda_folds else None)
+
+    def _tune(self, train: Part, folds: int) -> Tensor:
+        """Each LDA's shrinkage (length, head), from the training windows' features."""
+        lengths, chosen = [Windows(train, seconds) for seconds in self.signal.windows], []
+        for windows, segments in zip(lengths, zip(*self._features_by_segment(lengths), strict=True), strict=True):
+            heads = zip(torch.cat(segments).unbind(1), self.classifier.targets, strict=True)
+            labels = torch.as_tensor(windows.target, device=self.spatial.device)
+            chosen.append([tuned_shrinkage(features, labels == target, folds) for features, target in heads])
+        self.chosen["shrinkage"] = self.by_window(chosen)
+        return self.spatial.new_tensor(chosen, dtype=torch.float64)
 
     def _solve_filters(self, data: Part, members: Tensor) -> Tensor:
         """Every part's filters (part, band, head, filter, channel)."""
@@ -110,7 +124,9 @@ class CSP(Spatial):
             ):
                 sides = torch.stack([labels == target, labels != target]) & used
                 if sides.any(1).all():
-                    every = common_spatial_patterns(torch.tensordot(sides.to(summaries), summaries, dims=1))
+                    others = [labels == other for other in labels[sides[1]].unique()]
+                    classes = torch.stack([labels == target, *others]) & used
+                    every = common_spatial_patterns(torch.tensordot(classes.to(summaries), summaries, dims=1))
                     ratios = median_energy_ratios(every, covariances, sides)
                     filters[index, bands, head] = most_telling(every, ratios, self.spatial.shape[2])
         return filters
@@ -132,8 +148,8 @@ class CSP(Spatial):
                             summaries[int(label != target), :, length, head].index_add_(0, chunk, found[:, head])
         return summaries
 
-    def _solve_classifier(self, summaries: Tensor) -> None:
-        weights, biases = discriminant(summaries)
+    def _solve_classifier(self, summaries: Tensor, shrinkage: Tensor | None) -> None:
+        weights, biases = discriminant(summaries, shrinkage)
         counts, means, _, _ = spread(summaries)
         share = 1 / self.signal.n_classes
         balances = (weights * (share * means[0] + (1 - share) * means[1])).sum(-1) + biases

@@ -6,27 +6,28 @@ from torch.nn import functional as F
 
 from aad.batches.store import Part
 from aad.errors import InputError
-from aad.models.base.decoder import Classifier
 from aad.models.base.kernels import Kernels
+from aad.models.base.piecewise import Piecewise
 from aad.models.base.signal_spec import SignalSpec
 from aad.solvers.csp import common_spatial_patterns
 from aad.solvers.shrinkage import scatter
 
 
-class DARNet(Classifier):
+class DARNet(Piecewise):
     """The direction of attention from all CSP components: 69,674 parameters for 64 channels.
 
     The authors' default loaders fit the CSP on all data, test labels included; here it sees the training fold only.
     With more than two directions, the components are each one's most telling against the rest. The attention has no
-    output projection, residual path or dropout, as in the authors' code.
+    output projection, residual path or dropout, as in the authors' code. They train it for each window length. Its
+    position codes mean nothing beyond that length, so here a window longer than `span` seconds is scored in pieces.
     """
 
     decodes = "direction"
     citation = "DARNet, NeurIPS 2024"
     projection: Tensor
 
-    def __init__(self, signal: SignalSpec, width: int = 16, heads: int = 8) -> None:
-        super().__init__(signal)
+    def __init__(self, signal: SignalSpec, width: int = 16, heads: int = 8, span: float | None = None) -> None:
+        super().__init__(signal, span)
         if width % heads or width % 2:
             raise InputError(f"model.width is {width}, but must be even and a multiple of model.heads ({heads}).")
         self.register_buffer("projection", torch.eye(signal.n_channels))
@@ -58,7 +59,7 @@ class DARNet(Classifier):
         rows = self.projection if len(self.projection) <= 6 else self.projection[[0, 1, 2, -3, -2, -1]]
         return self.name_kernels(rows[..., None])
 
-    def forward(self, eeg: Tensor, envelopes: Tensor) -> Tensor:
+    def logits(self, eeg: Tensor) -> Tensor:
         embedded = self.embedding((self.projection @ eeg)[:, None])
         refined, fine = self.first(embedded + _position_codes(embedded))
         _, coarse = self.second(refined)

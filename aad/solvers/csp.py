@@ -12,14 +12,14 @@ EMPTY = 1e-6
 
 
 def common_spatial_patterns(summaries: Tensor) -> Tensor:
-    """Every filter (..., filter, channel), given the `scatter` of two classes (2, ..., channel + 2, channel + 2).
+    """Every filter (..., filter, channel), given each class's `scatter` (class, ..., channel + 2, channel + 2).
 
-    The first filter passes most of the first class. Outputs have about unit power; a filter with no output is zero.
+    The first class is set against the sum of the others' covariances, so each of those counts the same however long it
+    is. The first filter passes most of the first class. Outputs have about unit power; one with no output is zero.
     """
     count, _, gram, quartic = spread(summaries)
     covariances = ledoit_wolf(count, gram, quartic)
-    power = mean_power(covariances)[..., None, None]
-    first, second = covariances / power
+    first, second = (own / mean_power(own)[..., None, None] for own in (covariances[0], covariances[1:].sum(0)))
     factor = torch.linalg.cholesky(first + second)
     whitened = torch.linalg.solve_triangular(factor, first, upper=False)
     vectors = torch.linalg.eigh(torch.linalg.solve_triangular(factor, whitened.mT, upper=False)).eigenvectors

@@ -47,16 +47,18 @@ def spread(summary: Tensor, centre: bool = True) -> Spread:
     return Spread(count, mean, gram - total[..., None] * mean[..., None, :], quartic)
 
 
-def ledoit_wolf(count: Tensor, gram: Tensor, quartic: Tensor) -> Tensor:
+def ledoit_wolf(count: Tensor, gram: Tensor, quartic: Tensor, weight: Tensor | None = None) -> Tensor:
     """The shrunk covariance, from the fields of a `Spread`. With no variance at all, it is the identity.
 
     The sample covariance divides by count - 1, as Geirnaert et al. (2021) do; scikit-learn divides by count.
+    `weight` (...) is the share of the identity, in place of their estimate.
     """
     degrees = (count - 1).clamp_min(1)
     sample = gram / degrees[..., None, None]
     size, level, norm = gram.shape[-1], mean_power(sample), sample.square().sum((-2, -1))
-    noise = (quartic + (count - 2 * degrees) * norm) / count.clamp_min(1) ** 2
-    weight = (noise / (norm - size * level**2).clamp_min(TINY)).clamp(LEAST_SHRINKAGE, 1)
+    if weight is None:
+        noise = (quartic + (count - 2 * degrees) * norm) / count.clamp_min(1) ** 2
+        weight = (noise / (norm - size * level**2).clamp_min(TINY)).clamp(LEAST_SHRINKAGE, 1)
     weight = torch.where(norm > 0, weight, 1)[..., None, None]
     return (1 - weight) * sample + weight * level[..., None, None] * torch.eye(size, device=gram.device)
 

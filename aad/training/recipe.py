@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 
 from aad.batches.fold_data import Augmentation, FoldData
 from aad.batches.store import Store
+from aad.batches.windows import Windows
 from aad.errors import InputError
+from aad.evaluation.statistics import significance_level
 from aad.models.base.decoder import Classifier, ClosedForm, Decoder
 from aad.models.base.per_window import PerWindow
 from aad.runs.fold_files import FoldFiles
@@ -22,7 +25,7 @@ Row = dict[str, Any]
 CAVEATS = {
     "NaN loss": "The loss became NaN or infinite, and the best epoch before that was kept.",
     "not converged": "Training reached its last epoch while validation was still improving.",
-    "did not learn": "The best epoch was no better than chance on the validation data.",
+    "did not learn": "The best epoch was not above the significance level on the validation data.",
 }
 
 
@@ -54,7 +57,7 @@ class Training:
                 member, data, recipe, self.study.hardware, files.resume(stage), fitted, on_epoch
             )
             curve += [{"stage": stage} | row for row in progress.curve]
-            caveats |= {label: CAVEATS[label] for label in _judge(progress, chance=1 / member.n_candidates)}
+            caveats |= {label: CAVEATS[label] for label in _judge(progress, _level(data.validation, member))}
             model.chosen[f"best_epoch{suffix}"] = progress.best_epoch
         return curve, caveats
 
@@ -98,12 +101,20 @@ def _tell_stage(tell: Callable[[Row], None], stage: str, row: Row) -> None:
     tell({"stage": stage} | row)
 
 
-def _judge(progress: epoch_loop.Progress, chance: float) -> Iterator[str]:
+def _level(validation: Windows, model: Decoder) -> float:
+    """The accuracy that guessing can reach. Windows that overlap count as the number that would not."""
+    segment, start = validation.segment, validation.start
+    fresh = np.where(np.diff(segment) == 0, np.diff(start) / validation.length, 1).clip(max=1)
+    candidates = validation.n_streams if model.decodes == "stream" else model.n_candidates
+    return float(significance_level(1 + fresh.sum(), np.mean(1 / candidates)))
+
+
+def _judge(progress: epoch_loop.Progress, level: float) -> Iterator[str]:
     if progress.best is None:
         raise InputError("The loss was NaN or infinite from the first epoch. Try a lower model.recipe.optimizer.lr.")
     if progress.ended == "nan":
         yield "NaN loss"
     elif progress.best_epoch == progress.epoch:
         yield "not converged"
-    if next(row for row in progress.curve if row["epoch"] == progress.best_epoch)["validation_accuracy"] <= chance:
+    if next(row for row in progress.curve if row["epoch"] == progress.best_epoch)["validation_accuracy"] <= level:
         yield "did not learn"

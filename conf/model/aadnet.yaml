@@ -19,3 +19,4 @@ recipe:
   overlap: 0.95
   max_epochs: 20
   patience: 5
+  finetune_rate: 1

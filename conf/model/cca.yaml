@@ -10,3 +10,4 @@ pca: null  # The spatial principal components to keep. null keeps all.
 components: null  # The most canonical components that the LDA may choose.
 penalty: 1.0e-6  # Relative.
 inner_folds: 10
+criterion: margin  # What chooses the number of components in the inner folds. The review's is accuracy.

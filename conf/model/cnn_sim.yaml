@@ -13,3 +13,4 @@ recipe: # At most 2400 steps of 1024 examples: 512 windows with two streams each
   max_batches: 24
   window: 10
   overlap: 0.98
+  monitor: accuracy # It grows overconfident, so its validation loss rises while its accuracy still does.

@@ -6,6 +6,7 @@ name: darnet
 _target_: aad.models.darnet.DARNet
 width: 16
 heads: 8
+span: ${.recipe.window} # Seconds. A longer window gets the mean logits of its pieces; null takes it whole.
 recipe:
   optimizer:
     lr: 5.0e-4

@@ -9,3 +9,4 @@ leave_out: null  # A range in Hz, such as [8,12]; bands that overlap it are drop
 filters: 6  # In each band.
 causal: false  # Filter forwards only.
 bias_update: false  # Adapt the bias to each test subject's unlabelled data.
+lda_folds: null  # Tune the LDA's shrinkage in this many folds; the paper has 5. null is Ledoit-Wolf's.

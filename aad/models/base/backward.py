@@ -8,13 +8,16 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from aad.batches.store import Part, Signals
+from aad.batches.windows import Windows
+from aad.errors import check_choice
 from aad.layers.network_parts import SpatioTemporalFilter
 from aad.models.base.decoder import Reconstructor
 from aad.models.base.hyperparameters import penalty_grid, taps_to, whole_number
-from aad.models.base.inner_folds import labelled, pool
+from aad.models.base.inner_folds import Pools, first_best, labelled, pool
 from aad.models.base.shared_folds import SharedFit
 from aad.models.base.signal_spec import SignalSpec
-from aad.solvers.moments import Moments, as_kernels, lagged, lagged_moments
+from aad.models.base.window_statistics import Averager, spans_by_segment
+from aad.solvers.moments import CHUNK_BYTES, TINY, Moments, as_kernels, lagged, lagged_moments
 from aad.trial import UNKNOWN
 
 REVIEW = "Geirnaert et al. (2021), IEEE Signal Processing Magazine 38(4)"
@@ -37,8 +40,12 @@ def attended_moments(pools: Sequence[Iterable[Signals]], taps: int, envelope_tap
 class Backward(SharedFit, Reconstructor):
     """Reconstructs the envelope with one filter over all channels and the lags from 0 to `max_lag` seconds."""
 
-    def __init__(self, signal: SignalSpec, max_lag: float = 0.25, filters: int = 1) -> None:
+    def __init__(
+        self, signal: SignalSpec, max_lag: float = 0.25, filters: int = 1, criterion: str = "reconstruction"
+    ) -> None:
         super().__init__(signal)
+        check_choice("model.criterion", criterion, ["reconstruction", "accuracy"])
+        self.criterion = criterion
         self.taps = taps_to("max_lag", max_lag, signal)
         self.decoder = SpatioTemporalFilter(signal.n_channels, filters, self.taps, bias=False)
 
@@ -53,14 +60,43 @@ class Backward(SharedFit, Reconstructor):
         """Take solved weights (..., tap * channel)."""
         self.decoder.weight.copy_(as_kernels(weights, self.taps))
 
+    def best_penalties(self, pools: Pools, moments: Moments, weights: Tensor, seconds: float) -> Tensor:
+        """Each part's best penalty, given its inner folds' weights (fold, penalty, feature).
+
+        Accuracy is that of windows of `seconds`. Long ones are few and often tie, so the reconstruction breaks ties.
+        """
+        correlations = pools.total(moments.correlations(pools.held, weights))
+        if self.criterion == "reconstruction":
+            return first_best(correlations)
+        hits = pools.total(self._held_out_hits(pools, weights, seconds))
+        return first_best(correlations.masked_fill(hits < hits.amax(-1, keepdim=True), -torch.inf))
+
+    def _held_out_hits(self, pools: Pools, weights: Tensor, seconds: float) -> Tensor:
+        """How many of the windows that each inner fold holds out are decoded correctly, (fold, penalty)."""
+        hits = weights.new_zeros(weights.shape[:2])
+        weights = F.normalize(weights, dim=-1, eps=TINY).to(self.decoder.weight)
+        for members, holders in zip(pools.pools, pools.held.T, strict=True):
+            spans_of = spans_by_segment([Windows(members, seconds)])
+            for segment, (eeg, envelopes, _), spans in zip(members.segments, self.read(members), spans_of, strict=True):
+                x = lagged(F.pad(eeg, self.decoder.context) - eeg.mean(-1, keepdim=True), self.taps).contiguous()
+                heard = envelopes[: len(members.store.trials[segment.trial].streams), :, None]
+                y, averager = heard - heard.mean(1, keepdim=True), Averager(spans, x.device)
+                target = torch.as_tensor(spans[0].target, device=x.device)[None, :, None]
+                for folds in holders.nonzero()[:, 0].split(max(1, CHUNK_BYTES // (32 * hits.shape[1] * len(x)))):
+                    found = averager.correlation(x @ weights[folds].flatten(0, 1).T, y)
+                    right = (found >= found.take_along_dim(target, dim=0)).sum(0) == 1
+                    hits.index_add_(0, folds, right.sum(0).view(len(folds), -1).to(hits))
+        return hits
+
 
 class Penalised(Backward):
-    """One regression on all the training data, with the penalty that reconstructs held-out envelopes best.
+    """One regression on all the training data, with the penalty that does best on held-out data.
 
     Args:
         max_lag: The last lag of the EEG, in seconds.
         penalties: The relative penalties to choose from; by default ten from 1e-6 to 1.
         inner_folds: The number of folds for that choice.
+        criterion: `reconstruction` of the envelope or, as in the review, `accuracy` at the longest window length.
     """
 
     citation = REVIEW
@@ -71,8 +107,9 @@ class Penalised(Backward):
         max_lag: float = 0.25,
         penalties: Sequence[float] | float | None = None,
         inner_folds: int = 10,
+        criterion: str = "reconstruction",
     ) -> None:
-        super().__init__(signal, max_lag)
+        super().__init__(signal, max_lag, criterion=criterion)
         self.penalties = penalty_grid(penalties)
         self.inner_folds = whole_number("inner_folds", inner_folds, least=2)
 
@@ -91,7 +128,8 @@ class Penalised(Backward):
             penalties = moments.xx.new_tensor(self.penalties)
             best = torch.zeros_like(pools.owner[: len(pools.parts)])
             if has_choice:
-                best = pools.best(moments.correlations(pools.held, self.paths(moments, pools.train, penalties)))
+                paths = self.paths(moments, pools.train, penalties)
+                best = self.best_penalties(pools, moments, paths, self.signal.windows[-1])
             chosen, chunks = penalties[best], moments.chunks(len(best))
             weights = torch.cat([self.solve(moments.combine(pools.whole[rows]), chosen[rows]) for rows in chunks])
             for index, solution, penalty in zip(pools.parts, weights, chosen.tolist(), strict=True):

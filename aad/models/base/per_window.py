@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from aad.batches.store import Part
 from aad.models.base.decoder import Decoder
 from aad.models.base.kernels import Kernels
+from aad.models.base.piecewise import Piecewise
 from aad.models.base.signal_spec import SignalSpec
 
 
@@ -17,6 +18,9 @@ class PerWindow(Decoder):
     def __init__(self, signal: SignalSpec, build: Callable[[SignalSpec], Decoder]) -> None:
         super().__init__(signal)
         self.members = [build(replace(signal, windows=(seconds,))) for seconds in signal.windows]
+        for member in self.members:
+            if isinstance(member, Piecewise):
+                member.span = None
         self.layers = nn.ModuleList(self.members)
         first = self.members[0]
         self.decodes, self.uses_position, self.citation = first.decodes, first.uses_position, first.citation
