@@ -28,6 +28,16 @@ def taps_to(name: str, seconds: float, signal: SignalSpec) -> int:
     return round(seconds * signal.fs) + 1
 
 
+def option_list(name: str, options: Any, **limits: Any) -> tuple[float, ...]:
+    """One number or several to choose from, in the given order, each within the limits of `check_number`."""
+    values = options if isinstance(options, Sequence) and not isinstance(options, str) else [options]
+    if not values:
+        raise InputError(f"model.{name} is empty, but needs at least one value.")
+    for value in values:
+        check_number(f"model.{name}", value, **limits)
+    return tuple(dict.fromkeys(values))
+
+
 def penalty_grid(penalties: Sequence[float] | float | None) -> tuple[float, ...]:
     """The penalties to try, strongest first, since a tie goes to the first."""
     if penalties is None:

@@ -1,16 +1,17 @@
 """The inner folds of many training parts at once, as sums of pools of segments that always fall together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from aad.batches.store import Part
+from aad.batches.store import Part, Store
 from aad.errors import InputError
+from aad.solvers.moments import CHUNK_BYTES
 from aad.splits.folds import Segment
 from aad.trial import UNKNOWN
 
@@ -20,6 +21,7 @@ MOST_BYTES = 2**30
 MANY_SUBJECTS = 3
 """From this many subjects in a part, its inner folds hold out whole subjects."""
 
+MANY_SOUNDS = 3
 TIE = 1e-6
 ABSENT = -1
 
@@ -51,6 +53,15 @@ class Pools:
         """Add up values (fold, ...) over the inner folds of each part."""
         return values.new_zeros(len(self.whole), *values.shape[1:]).index_add_(0, self.owner, values)
 
+    def held_sums(self, moments: Sequence[Tensor]) -> Iterator[tuple[Tensor, ...]]:
+        """For each part in turn, the sums (fold, ...) of moments (pool, ...) over what its inner folds hold out."""
+        counts = self.owner.bincount().tolist()
+        size = max(1, CHUNK_BYTES // (max(counts) * sum(moment[0].nbytes for moment in moments)))
+        for low in range(0, len(counts), size):
+            held = self.held[(self.owner >= low) & (self.owner < low + size)]
+            sums = (torch.tensordot(held.to(moment), moment, dims=1) for moment in moments)
+            yield from zip(*(each.split(counts[low : low + size]) for each in sums), strict=True)
+
     def best(self, merits: Tensor) -> Tensor:
         """Map merits (fold, ..., option) to each part's best option (part, ...)."""
         return first_best(self.total(merits))
@@ -70,10 +81,13 @@ def labelled(parts: Sequence[Part]) -> list[Part]:
     return kept
 
 
-def inner_folds(part: Part, folds: int, grain: int = 1) -> dict[Segment, int]:
+def inner_folds(
+    part: Part, folds: int, grain: int = 1, sound: Callable[[Segment], int] | None = None
+) -> dict[Segment, int]:
     """Each segment's inner fold: blocks of neighbouring segments, or of subjects.
 
-    A lone segment is first cut up, at multiples of `grain` samples.
+    A lone segment is first cut up, at multiples of `grain` samples. Segments with the same `sound` stay together,
+    if there are enough different ones.
     """
     segments, trials = sorted(part.segments, key=lambda s: (s.trial, s.start)), part.store.trials
     if len(segments) == 1 and folds > 1:
@@ -83,17 +97,29 @@ def inner_folds(part: Part, folds: int, grain: int = 1) -> dict[Segment, int]:
         segments = [Segment(number, start, stop) for start, stop in pairwise(cuts.tolist())]
     subjects, units = np.unique([trials[segment.trial].subject for segment in segments], return_inverse=True)
     if len(subjects) < MANY_SUBJECTS:
-        units = np.arange(len(segments))
+        places: dict[int, int] = {}
+        units = np.array([places.setdefault(sound(segment), len(places)) for segment in segments] if sound else [])
+        units = units if len(places) >= MANY_SOUNDS else np.arange(len(segments))
     count = units.max() + 1
     return dict(zip(segments, (units * min(folds, count) // count).tolist(), strict=True))
 
 
-def pool(parts: Sequence[Part], folds: int, pool_bytes: int, grain: int = 1) -> Iterator[Pools]:
-    """Split each of the parts, which share a store, into inner folds. A pool's statistics take `pool_bytes`."""
+def _sound(store: Store, segment: Segment) -> int:
+    """A mark that is the same for segments in which the same sounds are played, in whatever order."""
+    trial = store.trials[segment.trial]
+    return hash(frozenset(envelope.tobytes() for envelope in trial.envelopes[:, segment.samples(trial)]))
+
+
+def pool(parts: Sequence[Part], folds: int, pool_bytes: int, grain: int = 1, by_sound: bool = False) -> Iterator[Pools]:
+    """Split each of the parts, which share a store, into inner folds. A pool's statistics take `pool_bytes`.
+
+    With `by_sound`, repeats of a sound are held out together, so that learning it by heart is not rewarded.
+    """
+    sound = cache(partial(_sound, parts[0].store)) if by_sound else None
     columns: dict[Segment, int] = {}
     rows = []
     for part in parts:
-        fold_of = inner_folds(part, folds, grain)
+        fold_of = inner_folds(part, folds, grain, sound)
         places = [columns.setdefault(segment, len(columns)) for segment in fold_of]
         rows.append((np.array(places), np.array(list(fold_of.values()), dtype=np.int16)))
     table = np.full((len(parts), len(columns)), ABSENT, dtype=np.int16)

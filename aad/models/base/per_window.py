@@ -24,14 +24,14 @@ class PerWindow(Decoder):
         self.layers = nn.ModuleList(self.members)
         first = self.members[0]
         self.decodes, self.uses_position, self.citation = first.decodes, first.uses_position, first.citation
-        self.caveats = first.caveats
+        self.caveats, self.per_listener = first.caveats, first.per_listener
 
     @property
     def context(self) -> tuple[int, int]:
         return self.members[0].context
 
-    def forward(self, eeg: Tensor, envelopes: Tensor) -> Tensor:
-        return self.members[self.signal.window_index(eeg.shape[-1] - sum(self.context))](eeg, envelopes)
+    def forward(self, eeg: Tensor, envelopes: Tensor, *listener: Tensor) -> Tensor:
+        return self.members[self.signal.window_index(eeg.shape[-1] - sum(self.context))](eeg, envelopes, *listener)
 
     def adapt(self, unlabelled: Part) -> None:
         for member in self.members:
