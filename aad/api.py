@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from aad import cache_space
 from aad.config.build import Config, make_logger, make_study, resolve
 from aad.config.compose import compose
 from aad.training.observer import Observer, Observers
@@ -42,6 +43,7 @@ def _config(overrides: Sequence[Overrides], config_dir: str | Path | None) -> Co
     return resolve(compose(flat, config_dir))
 
 
+@cache_space.job()
 def run_config(config: Config, observer: Observer, in_sweep: bool = False, report: bool = True) -> "Run":
     """One job, from a resolved config to the merged run folder and its report."""
     study = make_study(config, in_sweep)

@@ -53,6 +53,10 @@ class FoldData(LightningDataModule):
         shard: (rank, size): take only this process's share of every batch.
         mixed: Train on windows of these lengths instead, a batch of each in turn. Those that fit nowhere are left out.
             An epoch has as many batches as without them.
+
+    Attributes:
+        full_batches: Top the last batch up with windows that the epoch has had, so that the batches of all folds have
+            one size and can be stacked. Otherwise the sizes are evened out.
     """
 
     def __init__(
@@ -85,6 +89,7 @@ class FoldData(LightningDataModule):
         self.batch_size, self.seed, self.max_batches, self.shard = batch_size, seed, max_batches, shard
         self.augment = augment or Augmentation()
         self.epoch = 0
+        self.full_batches = False
 
     def train_dataloader(self) -> "_Epochs":
         return _Epochs(self)
@@ -116,11 +121,14 @@ class _Epochs:
         """This epoch's batches. Where they name their listeners, each is of one listener as far as can be."""
         data, (rank, size) = self.data, self.data.shard
         rng = np.random.default_rng([data.seed, data.epoch])
+        total = len(data.train)
+        if data.full_batches:
+            total = self._count * max(min(data.batch_size, total), -(-total // self._count))
         dealt = []
         for windows in data.lengths:
             if data.augment.swap:
                 windows.arrange(rng)
-            order = np.resize(rng.permutation(len(windows)), len(data.train))
+            order = np.resize(rng.permutation(len(windows)), total)
             if windows.part.store.listeners:
                 batches = np.array_split(order[windows.listener[order].argsort(kind="stable")], self._count)
                 batches = [batches[index] for index in rng.permutation(self._count)]

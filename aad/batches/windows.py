@@ -30,6 +30,12 @@ class ListenerBatch(NamedTuple):
     listener: Tensor
 
 
+def upload(values: np.ndarray, device: torch.device) -> Tensor:
+    """Copy to the device without waiting for the work that is queued on it."""
+    host = torch.as_tensor(values)
+    return (host.pin_memory() if device.type == "cuda" else host).to(device, non_blocking=True)
+
+
 class Windows:
     """The windows of one length in a part. Each segment is tiled from its start, whatever the model.
 
@@ -129,21 +135,21 @@ class Windows:
         device = store.eeg.device
         rows = self._row[indices, None] + np.arange(-before, self.length + after)
         inside = rows.clip(self._lowest[indices, None], self._highest[indices, None])
-        taken = torch.as_tensor(inside.ravel(), device=device)
+        taken = upload(inside.ravel(), device)
         eeg, envelopes = store.eeg.index_select(0, taken), store.envelopes.index_select(0, taken)
         if len(outside := np.flatnonzero(inside != rows)):
-            blank = torch.as_tensor(outside, device=device)
+            blank = upload(outside, device)
             eeg.index_fill_(0, blank, 0)
             envelopes.index_fill_(0, blank, 0)
         envelopes = envelopes.unflatten(0, rows.shape).mT
-        order = torch.as_tensor(self.order[indices], device=device)
+        order = upload(self.order[indices], device)
         batch = Batch(
             eeg.unflatten(0, rows.shape).mT,
             envelopes.gather(1, order[..., None].expand_as(envelopes)),
-            torch.as_tensor(self.batch_target[indices], device=device),
+            upload(self.batch_target[indices], device),
         )
         if store.listeners:
-            return cast(Batch, ListenerBatch(*batch, torch.as_tensor(self.listener[indices], device=device)))
+            return cast(Batch, ListenerBatch(*batch, upload(self.listener[indices], device)))
         return batch
 
     def gather_each(self, batches: Sequence[np.ndarray], samples: int = 2**13) -> Iterator[Batch]:

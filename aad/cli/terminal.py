@@ -41,6 +41,9 @@ class ProgressBar(Observer):
         if done:
             self.console.print(f"{done} of {total} folds are done already in {folder}")
 
+    def computing(self, device: str) -> None:
+        self.console.print(f"Device: {device}")
+
     def epoch(self, fold: str, seed: int, row: Mapping[str, Any]) -> None:
         self.status(f"{fold}, epoch {row['epoch']}: validation accuracy {row['validation_accuracy']:.0%}")
 

@@ -65,7 +65,7 @@ class GroupedLSTM(nn.Module):
         self.bias = nn.Parameter(torch.tensor([0.0, 1, 0, 0]).repeat_interleave(groups * hidden))
 
     def forward(self, x: Tensor) -> Tensor:
-        weights = [_block_diagonal(self.input_weight), _block_diagonal(self.hidden_weight)]
+        weights = [block_diagonal(self.input_weight), block_diagonal(self.hidden_weight)]
         steps = x.permute(2, 0, 1).to(self.bias.dtype)
         state = steps.new_zeros(1, steps.shape[1], weights[1].shape[1])
         biases = [self.bias, torch.zeros_like(self.bias)]
@@ -77,7 +77,7 @@ class GroupedLSTM(nn.Module):
         return output.permute(1, 2, 0)
 
 
-def _block_diagonal(weight: Tensor) -> Tensor:
+def block_diagonal(weight: Tensor) -> Tensor:
     """(gate, group, hidden, input) to (gate * group * hidden, group * input)."""
     same_group = torch.eye(weight.shape[1], dtype=weight.dtype, device=weight.device)
     return (weight[:, :, :, None] * same_group[:, None, :, None]).flatten(3).flatten(0, 2)

@@ -37,5 +37,10 @@ class Plan:
     def closed_form(self) -> bool:
         return isinstance(self.example, ClosedForm)
 
+    @property
+    def n_fits(self) -> int:
+        """The tested folds times the seeds, in the whole run."""
+        return sum(bool(fold.test) for fold in self.folds) * len(self.study.seeds)
+
     def new_model(self) -> Decoder:
         return build_model(self.study.model, self.signal, self.study.recipe.per_window and not self.closed_form)

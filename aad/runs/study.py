@@ -121,6 +121,7 @@ class Hardware:
     precision: str = "32-true"
     threads: int | None = None
     side_by_side: bool = True
+    stack: int | str = "auto"
 
     def __post_init__(self) -> None:
         check_choice("trainer.accelerator", self.accelerator, ["auto", "cpu", "gpu", "cuda"])
@@ -132,12 +133,8 @@ class Hardware:
                 check_number("Each of trainer.devices", index, at_least=0, whole=True)
         elif self.devices != "auto":
             check_number("trainer.devices (unless it is auto or a list of GPUs)", self.devices, at_least=1, whole=True)
-        count = len(self.devices) if isinstance(self.devices, list) else self.devices
-        if self.strategy == "single" and count not in (1, "auto"):
-            raise InputError(
-                f"trainer.devices is {self.devices}, but a fold trains on one device. For a job on each GPU, use "
-                "shards=N hydra/launcher=joblib; to train each fold on several, trainer=ddp."
-            )
+        if self.stack != "auto" and self.stack is not False:
+            check_number("trainer.stack (unless it is auto or false)", self.stack, at_least=1, whole=True)
         if self.threads is not None:
             check_number("trainer.threads", self.threads, at_least=1, whole=True)
 

@@ -10,13 +10,13 @@ from urllib.parse import quote
 
 import pandas as pd
 import yaml
-from filelock import FileLock
 
 from aad import __version__
 from aad.errors import InputError
 from aad.evaluation.metrics import accuracy_table, mesd_table
 from aad.evaluation.safe_csv import write_csv
 from aad.files import atomic, digest, remove_leftovers, write_json, write_text
+from aad.locks import Lock
 from aad.runs.fold_files import RUN_FORMAT, FoldFiles
 from aad.runs.identity import JOB_KEYS
 from aad.runs.plan import Plan
@@ -42,7 +42,7 @@ class Record:
         self.plan, study = plan, plan.study
         name = quote(f"{study.model_name}-{study.source.name}-{study.protocol.name}-{plan.identity[:8]}", safe="")
         self.folder = study.output or study.parent / name
-        self.lock = FileLock(self.folder / ".run.lock")
+        self.lock = Lock(self.folder / ".run.lock")
 
     def files(self, fold: str, seed: int) -> FoldFiles:
         return FoldFiles(self.folder / "folds" / fold, seed, first=seed == self.plan.study.seeds[0])
@@ -108,17 +108,20 @@ class Record:
         """What the folds have reported so far, and the files of the tested folds that are done."""
         chosen: dict[str, dict[str, Any]] = {}
         affected: dict[tuple[str, str], dict[str, None]] = {}
-        missing, failed, done = [], [], []
+        missing, failed, done, devices, warnings = [], [], [], [], list(self.plan.warnings)
+        present = self._fold_files()
         for fold in self.plan.folds:
             for seed in self.plan.study.seeds:
                 files = self.files(fold.name, seed)
-                if files.result.exists():
+                if files.result in present:
                     result = json.loads(files.result.read_text(encoding="utf-8"))
                     chosen.setdefault(fold.name, {})[str(seed)] = result["chosen"]
                     for caveat in result["caveats"].items():
                         affected.setdefault(caveat, {})[fold.name] = None
+                    devices += filter(None, [result.get("device")])
+                    warnings += result.get("warnings", ())
                     done += [files] if fold.test else []
-                elif files.failure.exists():
+                elif files.failure in present:
                     failed.append({"fold": fold.name, "seed": seed} | json.loads(files.failure.read_text("utf-8")))
                 else:
                     missing.append({"fold": fold.name, "seed": seed})
@@ -127,7 +130,15 @@ class Record:
             for (label, text), folds in affected.items()
         }
         results = {"caveats": caveats | self.plan.caveats, "chosen": chosen, "missing": missing, "failed": failed}
-        return results | {"warnings": list(self.plan.warnings), "validation_accuracy": None}, done
+        results |= {"warnings": list(dict.fromkeys(warnings)), "devices": sorted(set(devices))}
+        return results | {"validation_accuracy": None}, done
+
+    def _fold_files(self) -> set[Path]:
+        """Listed, not asked for by name: NFS may go on denying a file that another node has written since."""
+        folds = [path for path in self.folder.iterdir() if path.name == "folds"]
+        names = {fold.name for fold in self.plan.folds}
+        folders = [path for parent in folds for path in parent.iterdir() if path.name in names]
+        return {path for folder in folders for path in folder.iterdir()}
 
     def _describe(self) -> dict[str, Any]:
         plan, study, model = self.plan, self.plan.study, self.plan.example

@@ -28,8 +28,8 @@ PR_SET_PDEATHSIG, M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = 1, -1, -3
 
 
 def can_fork() -> bool:
-    """Forking is unsafe on macOS, and beside a GPU."""
-    return sys.platform == "linux" and not torch.cuda.is_available() and not multiprocessing.current_process().daemon
+    """Forking is unsafe on macOS."""
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
 def autograd_survives_fork() -> bool:
@@ -37,7 +37,8 @@ def autograd_survives_fork() -> bool:
 
     def probe() -> None:
         with suppress(RuntimeError), torch.enable_grad():
-            torch.ones((), requires_grad=True).backward()
+            (weight := torch.ones((), requires_grad=True)).backward()
+            torch.optim.Adam([weight]).step()  # It asks CUDA, if there is one, whether a graph is being captured.
             os._exit(0)
         os._exit(1)
 
@@ -72,13 +73,19 @@ def threads(count: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def side_by_side(work: Callable[[Task, Observer], None], tasks: Sequence[Task], count: int, observer: Observer) -> None:
+def side_by_side(
+    work: Callable[[Task, Observer], None],
+    tasks: Sequence[Task],
+    count: int,
+    observer: Observer,
+    start: Callable[..., BaseProcess] = _fork,
+) -> None:
     """Do the tasks in `count` workers of one thread. Their events reach the observer, and their errors the caller."""
     waiting, workers = iter(range(len(tasks))), {}
     try:
         for _ in range(count):
             near, far = multiprocessing.Pipe()
-            workers[near] = _fork(_serve, far, work, tasks, os.getpid())
+            workers[near] = start(_serve, far, work, tasks, os.getpid())
             far.close()
         busy = list(workers)
         while busy:
@@ -101,7 +108,8 @@ def side_by_side(work: Callable[[Task, Observer], None], tasks: Sequence[Task], 
                     pipe.send(index)
     finally:
         for pipe, process in workers.items():
-            process.kill()
+            if process.is_alive():
+                os.kill(cast(int, process.pid), signal.SIGKILL)
             process.join()
             pipe.close()
 
@@ -109,6 +117,9 @@ def side_by_side(work: Callable[[Task, Observer], None], tasks: Sequence[Task], 
 class _Relay(Observer):
     def __init__(self, pipe: Connection) -> None:
         self.pipe = pipe
+
+    def computing(self, device: str) -> None:
+        self.pipe.send(("computing", device))
 
     def epoch(self, fold: str, seed: int, row: Mapping[str, Any]) -> None:
         self.pipe.send(("epoch", fold, seed, row))

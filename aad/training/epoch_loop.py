@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -23,9 +23,14 @@ from aad.files import digest
 from aad.models.base.decoder import Decoder
 from aad.runs.checkpoint import save
 from aad.runs.study import Hardware, Recipe
-from aad.training.devices import ddp_environment, make_fabric
+from aad.training.devices import ddp_environment, make_fabric, repeatable_arithmetic
+from aad.training.lessons import Lesson
 
 Row = dict[str, float]
+
+
+class Weights(Protocol):
+    def state_dict(self) -> dict[str, Any]: ...
 
 
 @dataclass
@@ -45,7 +50,7 @@ class Progress:
     best_value: float = math.inf
     ended: str = ""
 
-    def record(self, row: Row, model: Decoder, recipe: Recipe) -> None:
+    def record(self, row: Row, model: Weights, recipe: Recipe) -> None:
         self.curve.append(row)
         value = row["validation_loss"] if recipe.monitor == "loss" else -row["validation_accuracy"]
         if not math.isfinite(row["validation_loss"] + row.get("train_loss", 0)):
@@ -85,14 +90,13 @@ def train(
         fitted: The model was fitted before, so its present weights compete with those of every epoch.
     """
     if not state.exists() or not _load(state)["progress"]["ended"]:
-        fabric = make_fabric(hardware)
+        fabric, lesson = make_fabric(hardware), Lesson(model, data, recipe, hardware, state, fitted, on_epoch)
         if hardware.strategy == "ddp":
             with ddp_environment(fabric):
                 # Fabric searches the arguments for models to copy, and refuses frozen dataclasses among them.
-                rest = {"data": data, "recipe": recipe, "state": state, "fitted": fitted, "on_epoch": None}
-                fabric.launch(partial(_train_process, **rest), model)  # type: ignore[arg-type]
+                fabric.launch(partial(_train_process, lesson=lesson._replace(on_epoch=None)), model)  # type: ignore[arg-type]
         else:
-            _train_process(fabric, model, data, recipe, state, fitted, on_epoch)
+            _train_process(fabric, model, lesson)
     progress = Progress(**_load(state)["progress"])
     if progress.best is not None:
         model.load_state_dict(progress.best)
@@ -114,22 +118,45 @@ class _TrainingStep(nn.Module):
         self.model = model
 
     def forward(self, batch: Batch, index: int) -> Tensor:
-        result: Any = self.model.training_step(batch, index)
-        return result["loss"] if isinstance(result, dict) else result
+        return training_loss(self.model, batch, index)
 
 
-def _train_process(
-    fabric: Fabric,
-    model: Decoder,
-    data: FoldData,
-    recipe: Recipe,
-    state: Path,
-    fitted: bool,
-    on_epoch: Callable[[Row], None] | None,
-) -> None:
+def training_loss(model: Decoder, batch: Batch, index: int = 0) -> Tensor:
+    result: Any = model.training_step(batch, index)
+    return result["loss"] if isinstance(result, dict) else result
+
+
+def begin(lesson: Lesson, stateful: dict[str, Any]) -> Progress:
+    """Restore the model, the optimiser and so on, by their names, if the lesson has a saved state."""
+    if lesson.state.exists():
+        saved = _load(lesson.state)
+        progress = Progress(**saved.pop("progress"))
+        for name in saved.keys() & stateful.keys():
+            stateful[name].load_state_dict(saved[name])
+        return progress
+    progress = Progress()
+    if lesson.fitted:
+        progress.record({"epoch": 0} | validate(lesson.model, lesson.data), lesson.model, lesson.recipe)
+    return progress
+
+
+def end_epoch(row: Row, progress: Progress, model: Weights, recipe: Recipe, scheduler: Any) -> None:
+    if isinstance(scheduler, ReduceLROnPlateau):
+        scheduler.step(row["validation_loss"])
+    elif scheduler is not None:
+        scheduler.step()
+    progress.epoch += 1
+    progress.record(row, model, recipe)
+
+
+def _train_process(fabric: Fabric, model: Decoder, lesson: Lesson) -> None:
+    """The model comes beside its lesson, since Fabric gives each process its own copy only of an argument."""
+    repeatable_arithmetic()  # A process of DDP does not inherit it.
+    lesson = lesson._replace(model=model)
+    _, data, recipe, _, state, _, on_epoch = lesson
     data.shard = fabric.global_rank, fabric.world_size
     data.train.part.store.move_to(fabric.device)
-    optimizer, scheduler = _unpack(model.to(fabric.device).configure_optimizers())
+    optimizer, scheduler = optimizer_of(model.to(fabric.device))
     step: Callable[[Batch, int], Tensor] = _TrainingStep(model).forward
     backward: Callable[[Tensor], None] = Tensor.backward
     stepper = optimizer
@@ -138,14 +165,8 @@ def _train_process(
         backward = fabric.backward
     stateful = {"model": model, "optimizer": optimizer, "scheduler": scheduler, "precision": fabric.strategy.precision}
 
-    progress, parameters = Progress(), [each for group in optimizer.param_groups for each in group["params"]]
-    if state.exists():
-        saved = _load(state)
-        progress = Progress(**saved.pop("progress"))
-        for name, values in saved.items():
-            stateful[name].load_state_dict(values)
-    elif fitted:
-        progress.record({"epoch": 0} | validate(model, data), model, recipe)
+    progress = begin(lesson, stateful)
+    parameters = [each for group in optimizer.param_groups for each in group["params"]]
 
     while True:
         # Seeding each epoch afresh makes its number the whole random state.
@@ -163,16 +184,11 @@ def _train_process(
             losses.append(loss.detach())
         model.on_train_epoch_end()
 
-        progress.epoch += 1
-        row = {"epoch": progress.epoch, "train_loss": torch.stack(losses).mean().item()} | validate(model, data)
+        row = {"epoch": progress.epoch + 1, "train_loss": torch.stack(losses).mean().item()} | validate(model, data)
         row |= {name: torch.stack(values).mean().item() for name, values in model.logged.items()}
         row = fabric.broadcast(row | {"learning_rate": float(optimizer.param_groups[0]["lr"])})
         model.logged.clear()
-        if isinstance(scheduler, ReduceLROnPlateau):
-            scheduler.step(row["validation_loss"])
-        elif scheduler is not None:
-            scheduler.step()
-        progress.record(row, model, recipe)
+        end_epoch(row, progress, model, recipe, scheduler)
         if fabric.is_global_zero:
             states = {name: part.state_dict() for name, part in stateful.items() if part is not None}
             save(states | {"progress": vars(progress)}, state)
@@ -182,8 +198,9 @@ def _train_process(
             return
 
 
-def _unpack(configured: Any) -> tuple[torch.optim.Optimizer, Any]:
+def optimizer_of(model: Decoder) -> tuple[torch.optim.Optimizer, Any]:
     """The optimiser and scheduler from any form in which `configure_optimizers` may give one of each."""
+    configured = model.configure_optimizers()
     if isinstance(configured, torch.optim.Optimizer):
         return configured, None
     if isinstance(configured, dict):
@@ -195,15 +212,21 @@ def _unpack(configured: Any) -> tuple[torch.optim.Optimizer, Any]:
 
 @torch.no_grad()
 def validate(model: Decoder, data: FoldData) -> Row:
-    """The loss and the accuracy on the validation windows, from one forward pass."""
+    """The loss and the accuracy on the validation windows."""
     model.eval()
+    sums = [loss_and_hits(model, batch, index) for index, batch in enumerate(data.val_dataloader())]
+    return validation_row(torch.stack(sums).sum(0).tolist(), data)
+
+
+def loss_and_hits(model: Decoder, batch: Batch, index: int = 0) -> Tensor:
+    """(2,): their sums over a validation batch, from one forward pass."""
     outputs: list[Tensor] = []
-    loss = hits = torch.zeros((), device=model.device)
     with model.register_forward_hook(lambda module, inputs, output: outputs.append(output)):
-        for index, batch in enumerate(data.val_dataloader()):
-            outputs.clear()
-            loss = loss + model.validation_step(batch, index) * len(batch.target)
-            scores = outputs[0] if len(outputs) == 1 else model.score_batch(batch)
-            hits = hits + ((scores >= scores.gather(1, batch.target[:, None])).sum(1) == 1).sum()
-    count = len(data.validation)
-    return {"validation_loss": loss.item() / count, "validation_accuracy": hits.item() / count}
+        loss = model.validation_step(batch, index) * len(batch.target)
+    scores = outputs[0] if len(outputs) == 1 else model.score_batch(batch)
+    hits = ((scores >= scores.gather(1, batch.target[:, None])).sum(1) == 1).sum()
+    return torch.stack([loss.reshape(()).double(), hits.double()])
+
+
+def validation_row(sums: list[float], data: FoldData) -> Row:
+    return {"validation_loss": sums[0] / len(data.validation), "validation_accuracy": sums[1] / len(data.validation)}

@@ -9,10 +9,10 @@ from typing import Any, cast
 
 import numpy as np
 import torch
-from filelock import FileLock
 
 from aad.batches.store import Store
 from aad.errors import InputError
+from aad.locks import Lock
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.runs.checkpoint import load_model, save_model
 from aad.runs.fold_files import FoldFiles
@@ -20,6 +20,7 @@ from aad.runs.plan import Plan
 from aad.splits.folds import Fold
 from aad.training import epoch_loop, fold_setup
 from aad.training.devices import main_device
+from aad.training.lessons import Work, holding
 from aad.training.observer import Observer
 from aad.training.recipe import Training
 
@@ -51,7 +52,7 @@ class Fitter:
         self._solved: dict[str, Fit] = {}
         self._targets = cache(lambda segment: set(np.unique(store.target[store.rows(segment)])))
 
-    def fit(self, fold: Fold, files: FoldFiles) -> Fit:
+    def fit(self, fold: Fold, files: FoldFiles) -> Work[Fit]:
         if obstacle := self._obstacle(fold):
             raise InputError(obstacle)
         cleaning = fold_setup.fold_cleaning(self.plan, fold, self.seed)
@@ -59,7 +60,7 @@ class Fitter:
         epoch_loop.seed_everything(epoch_loop.seed_from(self.seed, fold.name))
         pretraining = None if fold_setup.borrowed(self.plan, fold) else fold.pretraining
         if pretraining:
-            model = self._pretrained(pretraining)
+            model = yield from self._pretrained(pretraining)
             model.listener = fold_setup.listener(self.plan, fold)
             fit = Fit(model, model, caveats=model.provenance["caveats"])
         elif not self.plan.closed_form:
@@ -76,7 +77,7 @@ class Fitter:
         fit.caveats |= caveats
         if pretraining or self.study.recipe.refine or not self.plan.closed_form:
             training = Training(self.study, fold, store, self.seed, by_position)
-            fit.curve, caveats = training.run(fit.model, files, partial(self._tell_epoch, fold.name))
+            fit.curve, caveats = yield from training.run(fit.model, files, partial(self._tell_epoch, fold.name))
             fit.caveats |= caveats
         fit.model.fit_patterns(train)
         for model in (fit.model, fit.validator):
@@ -104,14 +105,18 @@ class Fitter:
             cast(type[ClosedForm], type(models[0])).fit_folds(cast(list[ClosedForm], models), parts)
         return fits
 
-    def _pretrained(self, fold: Fold) -> Decoder:
+    def _pretrained(self, fold: Fold) -> Work[Decoder]:
         """The model of other subjects, which the folds of one subject share."""
         files = FoldFiles(self.folder / "pretrained" / fold.name, self.seed, first=False)
         files.folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(files.lock):
+
+        def pretrain() -> Work[None]:
             if not files.checkpoint.exists():
-                save_model(self.fit(fold, files).model, self.study.model, files.checkpoint)
+                fit = yield from self.fit(fold, files)
+                save_model(fit.model, self.study.model, files.checkpoint)
                 files.clear_scratch()
+
+        yield from holding(Lock(files.lock), pretrain())
         model = load_model(files.checkpoint).to(self.device)
         model.front.cleaning = None
         model.patterns = None if model.filters() is not None else model.patterns

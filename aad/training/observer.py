@@ -17,6 +17,9 @@ class Observer:
     def started(self, folder: Path, config: Mapping[str, Any], total: int, done: int) -> None:
         """This job has `total` fits (folds times seeds), of which `done` were finished earlier."""
 
+    def computing(self, device: str) -> None:
+        """Fits are about to run on this device."""
+
     def epoch(self, fold: str, seed: int, row: Mapping[str, Any]) -> None:
         """An epoch has been trained and saved; `row` is its row of the learning curve."""
 
@@ -42,6 +45,9 @@ class Observers(Observer):
 
     def started(self, folder: Path, config: Mapping[str, Any], total: int, done: int) -> None:
         self._tell("started", folder, config, total, done)
+
+    def computing(self, device: str) -> None:
+        self._tell("computing", device)
 
     def epoch(self, fold: str, seed: int, row: Mapping[str, Any]) -> None:
         self._tell("epoch", fold, seed, row)

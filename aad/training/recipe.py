@@ -20,6 +20,7 @@ from aad.runs.fold_files import FoldFiles
 from aad.runs.study import Study, construct
 from aad.splits.folds import Fold
 from aad.training import epoch_loop
+from aad.training.lessons import Lesson, Work
 
 Row = dict[str, Any]
 CAVEATS = {
@@ -39,7 +40,9 @@ class Training:
     seed: int
     by_position: bool
 
-    def run(self, model: Decoder, files: FoldFiles, tell: Callable[[Row], None]) -> tuple[list[Row], dict[str, str]]:
+    def run(
+        self, model: Decoder, files: FoldFiles, tell: Callable[[Row], None]
+    ) -> Work[tuple[list[Row], dict[str, str]]]:
         """Train the model in place. Returns its learning curve and its caveats."""
         caveats: dict[str, str] = {}
         recipe, curve = self.study.recipe, []
@@ -53,9 +56,10 @@ class Training:
                 model.chosen[f"training_window{suffix}"] = data.validation.seconds
             self.equip(member, data, fitted)
             on_epoch = partial(_tell_stage, tell, stage)
-            progress = epoch_loop.train(
-                member, data, recipe, self.study.hardware, files.resume(stage), fitted, on_epoch
-            )
+            data.full_batches = True
+            lesson = Lesson(member, data, recipe, self.study.hardware, files.resume(stage), fitted, on_epoch)
+            yield lesson
+            progress = epoch_loop.train(*lesson)
             curve += [{"stage": stage} | row for row in progress.curve]
             caveats |= {label: CAVEATS[label] for label in _judge(progress, _level(data.validation, member))}
             model.chosen[f"best_epoch{suffix}"] = progress.best_epoch

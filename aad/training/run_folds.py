@@ -1,27 +1,31 @@
 """Runs this job's share of a study's folds, and skips those that are done."""
 
+import logging
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import product
 
 import pandas as pd
 import torch
-from filelock import FileLock, Timeout
 
 from aad.batches.store import Store
 from aad.errors import InputError, suggest
 from aad.files import write_json, write_text
+from aad.locks import Lock
 from aad.runs.checkpoint import save_model
 from aad.runs.fold_files import FoldFiles
 from aad.runs.plan import Plan
 from aad.runs.writer import Record, write_parquet
 from aad.splits.folds import Fold
 from aad.training.cpu_workers import autograd_survives_fork, can_fork, keep_freed_memory, side_by_side, threads
-from aad.training.devices import main_device
+from aad.training.devices import describe, idle_gpu, main_device, repeatable_arithmetic
 from aad.training.epoch_loop import seed_from
-from aad.training.fit_group import Fitter
+from aad.training.fit_group import Fit, Fitter
+from aad.training.gpu_workers import Fits, spread_over_gpus
+from aad.training.lessons import Work, alone, holding
 from aad.training.observer import Observer
 from aad.training.scoring import calibrate, score_table
+from aad.training.stacking.stack import Stack, will_stack
 
 
 def run_folds(record: Record, observer: Observer) -> None:
@@ -34,31 +38,44 @@ def run_folds(record: Record, observer: Observer) -> None:
     fits = sorted(product(study.seeds, share), key=lambda fit: groups[fit[1].group])
     todo = [(seed, fold) for seed, fold in fits if not record.files(fold.name, seed).result.exists()]
     for files in (record.files(fold.name, seed) for seed, fold in fits):
-        if files.result.exists():  # A job may have been killed between its result and its tidying up.
-            with suppress(Timeout), FileLock(files.lock, timeout=0):
+        # A job may have been killed between its result and its tidying up.
+        if files.result.exists() and (lock := Lock(files.lock)).acquire(wait=False):
+            try:
                 files.clear_scratch()
+            finally:
+                lock.release()
     observer.started(record.folder, study.config, len(fits), len(fits) - len(todo))
+    if todo:
+        if warning := idle_gpu(study.hardware):
+            logging.getLogger("aad").warning(warning)
+        spread_over_gpus(_run_fits, record, todo, observer)
 
-    bench, cores = _Bench(record), study.hardware.threads or torch.get_num_threads()
-    parallel = _one_thread_each(plan)
-    with threads(1 if parallel else cores):
-        if parallel and min(cores, len(todo)) > 1 and autograd_survives_fork():
-            bench.load(todo[0][1].group)
-            side_by_side(bench.run, todo, min(cores, len(todo)), observer)
+
+def _run_fits(record: Record, fits: Fits, observer: Observer) -> None:
+    """On one device: stacked, side by side in workers, or one after another."""
+    plan, hardware = record.plan, record.plan.study.hardware
+    bench, device, cores = _Bench(record), main_device(hardware), hardware.threads or torch.get_num_threads()
+    observer.computing(describe(hardware))
+    repeatable_arithmetic()
+    keep_freed_memory()
+    stacked = will_stack(plan, device)
+    # This depends on the whole run, not on a job's share, so that a fold is computed alike wherever it runs.
+    forked = hardware.side_by_side and hardware.strategy == "single" and device.type == "cpu" and can_fork()
+    parallel = forked and not stacked and not plan.closed_form and plan.n_fits > 1
+    with torch.cuda.device(device) if device.type == "cuda" else nullcontext(), threads(1 if parallel else cores):
+        if stacked:
+            size = None if hardware.stack == "auto" else int(hardware.stack)
+            Stack(device, size).run(bench.work(fit, observer) for fit in fits)
+        elif parallel and min(cores, len(fits)) > 1 and autograd_survives_fork():
+            bench.load(fits[0][1].group)
+            side_by_side(bench.run, fits, min(cores, len(fits)), observer)
         else:
-            keep_freed_memory()
-            for fit in todo:
+            for fit in fits:
                 bench.run(fit, observer)
 
 
-def _one_thread_each(plan: Plan) -> bool:
-    """This depends on the whole run, not on a job's share, so that a fold is computed alike wherever it runs."""
-    hardware, fits = plan.study.hardware, sum(bool(fold.test) for fold in plan.folds) * len(plan.study.seeds)
-    return hardware.side_by_side and hardware.strategy == "single" and not plan.closed_form and fits > 1 and can_fork()
-
-
 class _Bench:
-    """Runs fits one after another, keeping the data and the shared work of the latest group."""
+    """Starts fits, keeping the data and the shared work of the latest group."""
 
     def __init__(self, record: Record) -> None:
         self.record, self.plan = record, record.plan
@@ -77,10 +94,15 @@ class _Bench:
         return folds, self.store
 
     def run(self, fit: tuple[int, Fold], observer: Observer) -> None:
+        alone(self.work(fit, observer))
+
+    def work(self, fit: tuple[int, Fold], observer: Observer) -> Work[None]:
         seed, fold = fit
         if self.fitter is None or (self.fitter.seed, self.fitter.folds[0].group) != (seed, fold.group):
             self.fitter = Fitter(self.plan, *self.load(fold.group), seed, self.record.folder, observer)
-        _run_fold(self.fitter, fold, self.record)
+        files = self.record.files(fold.name, seed)
+        files.folder.mkdir(parents=True, exist_ok=True)
+        yield from holding(Lock(files.lock), _run_fold(self.fitter, fold, files, self.record))
         observer.fold_done(fold.name, seed)
 
 
@@ -108,25 +130,22 @@ def _named(plan: Plan, item: str | int) -> Sequence[Fold]:
     return found
 
 
-def _run_fold(fitter: Fitter, fold: Fold, record: Record) -> None:
-    files = record.files(fold.name, fitter.seed)
-    files.folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(files.lock):
-        if files.result.exists():  # Another job did it meanwhile.
-            return
-        try:
-            _fit_and_test(fitter, fold, files)
-        except InputError as error:
-            write_json(files.failure, {"reason": str(error)})
-        except Exception as error:
-            with suppress(OSError):
-                write_json(files.failure, {"reason": f"{type(error).__name__}: {error}"})
-                record.merge()
-            raise
+def _run_fold(fitter: Fitter, fold: Fold, files: FoldFiles, record: Record) -> Work[None]:
+    if files.result in files.folder.iterdir():  # Another job did it meanwhile, which NFS may deny unless it lists.
+        return
+    try:
+        _test(fitter, fold, (yield from fitter.fit(fold, files)), files)
+    except InputError as error:
+        write_json(files.failure, {"reason": str(error)})
+    except Exception as error:
+        with suppress(OSError):
+            write_json(files.failure, {"reason": f"{type(error).__name__}: {error}"})
+            record.merge()
+        raise
 
 
-def _fit_and_test(fitter: Fitter, fold: Fold, files: FoldFiles) -> None:
-    fit, study = fitter.fit(fold, files), fitter.study
+def _test(fitter: Fitter, fold: Fold, fit: Fit, files: FoldFiles) -> None:
+    study = fitter.study
     seed = seed_from(files.seed, fold.name, "order")
     validation = score_table(fit.validator, fitter.store.part(fold.validation), seed)
     calibrate(fit.model, validation)
@@ -142,5 +161,7 @@ def _fit_and_test(fitter: Fitter, fold: Fold, files: FoldFiles) -> None:
         write_parquet(table, path)
     if fit.curve:
         write_text(files.curve, pd.DataFrame(fit.curve).to_csv(index=False))
-    write_json(files.result, {"chosen": fit.model.chosen, "caveats": fit.model.caveats | fit.caveats})
+    result = {"chosen": fit.model.chosen, "caveats": fit.model.caveats | fit.caveats}
+    where = {"device": describe(study.hardware), "warnings": list(filter(None, [idle_gpu(study.hardware)]))}
+    write_json(files.result, result | where)
     files.clear_scratch()

@@ -86,7 +86,9 @@ class _AllFolds(torch.autograd.Function):
     @staticmethod
     def vmap(info: Any, in_dims: Any, function: Callable[..., tuple[Tensor, ...]], *tensors: Tensor) -> Any:
         pairs = zip(tensors, in_dims[1:], strict=True)
-        results = function(*(x.expand(info.batch_size, *x.shape) if at is None else x.movedim(at, 0) for x, at in pairs))
+        results = function(
+            *(x.expand(info.batch_size, *x.shape) if at is None else x.movedim(at, 0) for x, at in pairs)
+        )
         return results, (0,) * len(results)
 
 
@@ -100,7 +102,9 @@ def _lstm(steps: Tensor, state: Sequence[Tensor], weights: Sequence[Tensor], *op
         inputs, *start = (x.movedim(0, 2).flatten(2) for x in signals)
         joined = [block_diagonal(matrix.unflatten(1, (4, -1)).transpose(0, 1)) for matrix in matrices]
         joined += [bias.unflatten(1, (4, -1)).transpose(0, 1).flatten() for bias in biases]
-        return [y.unflatten(2, (len(tensors[0]), -1)).movedim(2, 0) for y in torch.lstm(inputs, start, joined, *options)]
+        return [
+            y.unflatten(2, (len(tensors[0]), -1)).movedim(2, 0) for y in torch.lstm(inputs, start, joined, *options)
+        ]
 
     def in_turns(*tensors: Tensor) -> tuple[Tensor, ...]:
         turns = min(len(tensors[0]), -(-len(tensors[0]) * state[0].shape[-1] // WIDEST_LSTM))

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, optim
 
-from aad.batches.windows import Batch
+from aad.batches.windows import Batch, Windows
 from aad.runs.checkpoint import save
 from aad.training import epoch_loop
 from aad.training.lessons import Lesson
@@ -43,7 +43,9 @@ class Lane:
     def __init__(self, lesson: Lesson, apart_until: int = 0) -> None:
         self.lesson, self.apart_until, model = lesson, apart_until, lesson.model
         self.optimizer, self.scheduler = epoch_loop.optimizer_of(model)
-        self.progress = epoch_loop.begin(lesson, {"model": model, "optimizer": self.optimizer, "scheduler": self.scheduler})
+        self.progress = epoch_loop.begin(
+            lesson, {"model": model, "optimizer": self.optimizer, "scheduler": self.scheduler}
+        )
         self.unsaved: list[epoch_loop.Row] = []
         self.has_stepped = False
         self.generator = torch.Generator(model.device if model.device.type == "cuda" else "cpu")
@@ -71,16 +73,22 @@ class Lane:
     def training_batches(self) -> Iterator[Batch]:
         """The next epoch's. Whatever is random in it follows from the fold and the epoch, not from its neighbours."""
         data, seed = self.lesson.data, epoch_loop.seed_from(self.lesson.data.seed, self.progress.epoch, 0)
-        data.epoch = self.progress.epoch
         self.generator.manual_seed(seed)
-        windows, draws = data.draw_epoch()
-        count = max(1, GATHERED_SAMPLES // (len(draws[0]) * (windows.length + sum(windows.context))))
-        for low in range(0, len(draws), count):
-            if any(astuple(data.augment)):
-                torch.manual_seed(epoch_loop.seed_from(seed, low))
-            batch = data.augment(windows.gather(np.concatenate(draws[low : low + count])))
-            sizes = [len(indices) for indices in draws[low : low + count]]
-            yield from (type(batch)(*fields) for fields in zip(*(field.split(sizes) for field in batch), strict=True))
+        data.epoch = self.progress.epoch + 1
+        draws = data.train_dataloader().draws()
+
+        def gathered(windows: Windows) -> Iterator[Batch]:
+            own = [indices for source, indices in draws if source is windows]
+            count = max(1, GATHERED_SAMPLES // (len(own[0]) * (windows.length + sum(windows.context))))
+            for low in range(0, len(own), count):
+                if any(astuple(data.augment)):
+                    torch.manual_seed(epoch_loop.seed_from(seed, windows.length, low))
+                batch = data.augment(windows.gather(np.concatenate(own[low : low + count])))
+                sizes = [len(indices) for indices in own[low : low + count]]
+                yield from map(batch._make, zip(*(field.split(sizes) for field in batch), strict=True))
+
+        sources = {windows: gathered(windows) for windows in data.lengths}
+        return (next(sources[windows]) for windows, _ in draws)
 
     def state_dict(self) -> dict[str, Tensor]:
         """The model's, on the CPU."""
@@ -114,4 +122,7 @@ class Lane:
 def unflatten(rows: Tensor, shapes: dict[str, torch.Size]) -> dict[str, Tensor]:
     """Views (..., *shape) of parameters that lie end to end along the last axis."""
     pieces = rows.split([shape.numel() for shape in shapes.values()], dim=-1)
-    return {name: piece.view((*rows.shape[:-1], *shape)) for (name, shape), piece in zip(shapes.items(), pieces, strict=True)}
+    return {
+        name: piece.view((*rows.shape[:-1], *shape))
+        for (name, shape), piece in zip(shapes.items(), pieces, strict=True)
+    }

@@ -22,7 +22,7 @@ MOST_FOLDS = 64
 
 MEMORY_SHARE = 0.7
 SAVING_SHARE = 0.1
-"""An epoch of a stack can be shorter than writing its states, so those are written in at most this share of the time."""
+"""An epoch of a stack can be shorter than writing its states, which may take this share of the time at most."""
 
 log = logging.getLogger("aad")
 
