@@ -10,8 +10,8 @@ from tests.sweeps.tiny import DATA, skip_pages_of_single_runs, user_folder
 WINDOW = ["subject", "trial", "fold", "seed", "window", "start"]
 
 
-@pytest.mark.parametrize("devices", [0, "two", [], [-1], 2, [0, 1]])
-def test_devices_that_one_fold_cannot_use_are_refused(devices):
+@pytest.mark.parametrize("devices", [0, "two", [], [-1]])
+def test_devices_that_cannot_exist_are_refused(devices):
     with pytest.raises(InputError, match=r"trainer\.devices"):
         Hardware(devices=devices)
 
