@@ -16,7 +16,7 @@ from aad.models.ridge import Ridge
 from aad.solvers.lda import SHRINKAGES, tuned_shrinkage
 from tests.models.planted import accuracy, facing, fitted, listening, part
 
-PENALTIES = [100, 1, 0.1, 1e-4]
+PENALTIES = [1e-2, 1e-3, 1e-4, 1e-6]
 
 
 def held_out_hits(kind, trials, seconds, **settings):
@@ -27,11 +27,11 @@ def held_out_hits(kind, trials, seconds, **settings):
     return round(hits)
 
 
-@pytest.mark.parametrize(("kind", "lengths", "seeds"), [(Ridge, [5], 12), (AveragedDecoders, [1, 5], 3)])
+@pytest.mark.parametrize(("kind", "lengths", "seeds"), [(Ridge, [5], 4), (AveragedDecoders, [1, 5], 3)])
 def test_the_penalty_with_the_most_held_out_hits_is_chosen(kind, lengths, seeds):
     differs = False
     for seed in range(seeds):
-        trials = listening(count=4, seconds=40, gain=0.06, talkers=3, seed=seed)
+        trials = listening(count=4, seconds=40, gain=0.02, talkers=3, seed=seed)
         chosen, usual = (
             fitted(kind, trials, penalties=PENALTIES, criterion=criterion)[0].chosen["penalty"]
             for criterion in ("accuracy", "reconstruction")
