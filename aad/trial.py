@@ -33,6 +33,9 @@ class Stream:
     A reader gives either an `envelope` (time,) with its rate `fs`, or origins that all have a sound file, from which
     preprocessing computes it. `origins` play one after another; there is usually one, and none if it is unknown.
     Preprocessing adds the `outline`, a coarse raw envelope by which copies of the sound are recognised.
+
+    `features` (row, time), also at `fs`, are the bands or other rows that come with a dataset; without an envelope,
+    their mean is taken for it. After preprocessing they are the rows of `preprocess.features`, if that asks for any.
     """
 
     envelope: np.ndarray | None = None
@@ -40,6 +43,14 @@ class Stream:
     talker: str | None = None
     origins: tuple[Origin, ...] = ()
     outline: np.ndarray | None = field(default=None, repr=False)
+    features: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Impostor(Stream):
+    """A rival that nobody heard: other stretches, `spacing` seconds apart, of its trial's first stream."""
+
+    spacing: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +85,7 @@ class Trial:
         steps: The steps of preprocessing that depend on the data, and were taken.
         mixture: A recording of a hearing aid's microphones: all channels of a sound file, starting with the EEG.
         separated: A separator's output for each of the streams, which models are tested on in their place.
+        group: The listener's group, such as a hearing status, for results by group.
     """
 
     subject: str
@@ -98,6 +110,7 @@ class Trial:
     steps: tuple[str, ...] = ()
     mixture: Origin | None = None
     separated: tuple[Stream, ...] = ()
+    group: str | None = None
 
     def __post_init__(self) -> None:
         if self.eeg.ndim != 2 or len(self.eeg) != len(self.channels):
@@ -145,7 +158,7 @@ class Trial:
     @property
     def played(self) -> tuple[Stream, ...]:
         """The streams that the listener heard, whether or not their sound is loaded."""
-        return self.streams or self.unloaded_streams
+        return self.streams[:1] if self.has_impostors else self.streams or self.unloaded_streams
 
     def as_tested(self) -> "Trial":
         """The trial with its separated streams, if it has any, in place of the clean ones."""
@@ -158,6 +171,16 @@ class Trial:
         if len(rows) < len(self.streams):
             self._refuse("its envelopes are computed in preprocessing, which has not run")
         return np.stack(rows) if rows else np.empty((0, self.n_samples), dtype=np.float32)
+
+    @property
+    def features(self) -> np.ndarray:
+        """(stream, row, time), once the trial is preprocessed: the rows of `preprocess.features`, without impostors."""
+        rows = [stream.features for stream in self.streams if stream.features is not None]
+        return np.stack(rows) if rows else self.envelopes[: 1 if self.has_impostors else None, None]
+
+    @property
+    def has_impostors(self) -> bool:
+        return bool(self.streams) and isinstance(self.streams[-1], Impostor)
 
     @property
     def attended_azimuth(self) -> np.ndarray:

@@ -15,6 +15,8 @@ defaults:
 seed: 0 # Or several, as in [0,1,2]: each fold is trained once with each.
 windows: [1, 2, 5, 10, 20, 30] # Decision windows, in seconds.
 hop: null # Seconds between test windows; by default they do not overlap.
+impostors: 0 # Match-mismatch: give each trial with one talker this many rivals from its own story.
+impostor_spacing: null # Seconds from one rival's start to the next; by default as far apart as the trial allows.
 output: null # The run folder; by default one in runs/ that is named after the run.
 label: null # The run's name in comparisons.
 paper: null # Set by an experiment: whose published figures the report shows.

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from aad.batches.impostors import Rounds
 from aad.splits.directions import Directions
 from aad.splits.folds import Segment, Segments
 from aad.trial import UNKNOWN, Trial
@@ -17,7 +18,8 @@ from aad.trial import UNKNOWN, Trial
 class Signals(NamedTuple):
     """A segment's EEG (channel, time), envelopes (stream, time) and target (time,), as views of the store.
 
-    The target is the attended stream, or the attended class for a direction model, and `UNKNOWN` where there is none.
+    Speech features make the envelopes (stream, row, time). The target is the attended stream, or the attended class
+    for a direction model, and `UNKNOWN` where there is none.
     """
 
     eeg: Tensor
@@ -28,7 +30,8 @@ class Signals(NamedTuple):
 class Store:
     """Preprocessed trials laid end to end. Time is the first axis, so that a window is one block of memory.
 
-    A trial with fewer than `n_streams` streams gets silent ones after its own.
+    A trial with fewer than `n_streams` streams gets silent ones after its own. `envelopes` is (time, stream), or
+    (time, stream, row) if the trials have speech features. It holds no impostors, since they depend on the segment.
 
     Args:
         trials: The trials by their number in the run, or a list of them.
@@ -53,15 +56,17 @@ class Store:
         self.offsets = dict(zip(self.trials, [0, *ends], strict=False))
         if n_streams is None:
             n_streams = max(len(trial.streams) for trial in members)
+        self.n_streams, self.impostors = n_streams, bool(n_streams) and any(t.has_impostors for t in members)
 
         eeg = np.empty((ends[-1], len(members[0].channels)), dtype=np.float32)
-        envelopes = np.zeros((ends[-1], n_streams), dtype=np.float32)
+        envelopes = np.zeros((ends[-1], *stream_shape(members, n_streams)), dtype=np.float32)
         self.target = np.empty(ends[-1], dtype=np.int16)
         for number, trial in self.trials.items():
             rows = self.rows(Segment(number))
             eeg[rows] = trial.eeg.T
             if n_streams:
-                envelopes[rows, : len(trial.streams)] = trial.envelopes.T
+                own = trial.features if envelopes.ndim == 3 else trial.features[:, 0]
+                envelopes[rows, : len(own)] = np.moveaxis(own, -1, 0)
             self.target[rows] = directions.targets(trial) if directions else trial.attended
             _release_pages(trial.eeg)
         self.eeg, self.envelopes = torch.from_numpy(eeg), torch.from_numpy(envelopes)
@@ -72,19 +77,33 @@ class Store:
 
     def __getstate__(self) -> dict[str, object]:
         """Another process gets the tensors through shared memory, and needs only the trials' labels beside them."""
-        labels = {
-            number: replace(trial, eeg=np.empty((0, trial.n_samples)), channels=(), aux=None)
-            for number, trial in self.trials.items()
-        }
-        return vars(self) | {"trials": labels}
+
+        def labels(trial: Trial) -> Trial:
+            streams = tuple(replace(stream, features=None) for stream in trial.streams)
+            return replace(trial, eeg=np.empty((0, trial.n_samples)), channels=(), aux=None, streams=streams)
+
+        return vars(self) | {"trials": {number: labels(trial) for number, trial in self.trials.items()}}
 
     def rows(self, segment: Segment) -> slice:
         samples, offset = segment.samples(self.trials[segment.trial]), self.offsets[segment.trial]
         return slice(offset + samples.start, offset + samples.stop)
 
+    def rounds(self, segment: Segment) -> Rounds:
+        rows = self.rows(segment)
+        return Rounds.of(self.trials[segment.trial], rows.stop - rows.start)
+
     def part(self, segments: Iterable[Segment] | None = None) -> "Part":
         """The given segments, or by default every trial."""
         return Part(self, tuple(map(Segment, self.trials) if segments is None else segments))
+
+
+def stream_shape(trials: Sequence[Trial], n_streams: int) -> tuple[int, ...]:
+    """What a store of these trials holds of their streams at each moment: (stream,) or (stream, row)."""
+    width = n_streams
+    if n_streams and any(trial.has_impostors for trial in trials):
+        width = max(1 if trial.has_impostors else len(trial.streams) for trial in trials)
+    features = trials[0].streams[0].features if n_streams and trials[0].streams else None
+    return (width,) if features is None else (width, len(features))
 
 
 def _release_pages(values: object) -> None:
@@ -116,7 +135,13 @@ class Part:
     def signals(self, segment: Segment) -> Signals:
         rows = self.store.rows(segment)
         target = torch.from_numpy(self.target(segment)).to(self.store.eeg.device, torch.long)
-        return Signals(self.store.eeg[rows].T, self.store.envelopes[rows].T, target)
+        streams = self.store.envelopes[rows]
+        if self.store.impostors:
+            if (rounds := self.store.rounds(segment)).size > 1:
+                streams = streams[torch.as_tensor(rounds.sources().T, device=streams.device), 0]
+            silent = streams.new_zeros(len(streams), self.store.n_streams - streams.shape[1], *streams.shape[2:])
+            streams = torch.cat([streams, silent], dim=1)
+        return Signals(self.store.eeg[rows].T, streams.movedim(0, -1), target)
 
     def target(self, segment: Segment) -> np.ndarray:
         target = self.store.target[self.store.rows(segment)]
@@ -129,7 +154,8 @@ class Part:
             target = self.target(segment)
             borders = np.concatenate([[0], np.flatnonzero(self.switches(segment)) + 1, [len(target)]])
             if len(target):
-                longest = np.diff(borders)[target[borders[:-1]] != UNKNOWN].max(initial=longest)
+                steady = np.diff(borders)[target[borders[:-1]] != UNKNOWN].max(initial=0)
+                longest = max(longest, min(steady, self.store.rounds(segment).length))
         return longest / self.store.fs
 
     def switches(self, segment: Segment) -> np.ndarray:

@@ -14,7 +14,10 @@ from aad.trial import UNKNOWN
 
 
 class Batch(NamedTuple):
-    """EEG (batch, channel, time) and envelopes (batch, stream, time), context included, and the target (batch,)."""
+    """EEG (batch, channel, time) and envelopes (batch, stream, time), context included, and the target (batch,).
+
+    Speech features make the envelopes (batch, stream, row, time).
+    """
 
     eeg: Tensor
     envelopes: Tensor
@@ -73,18 +76,30 @@ class Windows:
             table = table[table[:, 3] != UNKNOWN]
         self.segment, self.trial, self.start, self.target, self.target_end = table.T[:5]
         self._row, self._lowest, self._highest = table.T[5:]
-        self._set_order(np.tile(np.arange(store.envelopes.shape[1]), (len(table), 1)))
+        self._set_order(np.tile(np.arange(store.n_streams), (len(table), 1)))
+        self._rivals = self._find_rivals() if store.impostors else None
 
     def _tile(self, index: int, segment: Segment, step: int) -> np.ndarray:
         store = self.part.store
         rows, trial = store.rows(segment), store.trials[segment.trial]
         samples, target = segment.samples(trial), self.part.target(segment)
-        first = np.arange(0, len(target) - self.length + 1, step)
+        first = store.rounds(segment).starts(self.length, step)
         last = first + self.length - 1
         changes = np.concatenate([[0], np.cumsum(self.part.switches(segment))])
         steady = np.where(changes[first] == changes[last], target[first], UNKNOWN)
         columns = index, segment.trial, samples.start + first, steady, target[last]
         return np.stack(np.broadcast_arrays(*columns, rows.start + first, rows.start, rows.stop - 1), axis=1)
+
+    def _find_rivals(self) -> np.ndarray:
+        """(2, window, stream): each stream's column in the store, -1 if it is silent, and its shift in samples."""
+        store, streams = self.part.store, np.arange(self.order.shape[1])
+        columns, shifts = np.where(streams < self.n_streams[:, None], streams, -1), np.zeros_like(self.order)
+        borders = np.searchsorted(self.segment, np.arange(len(self.part) + 1))
+        for segment, own in zip(self.part.segments, map(slice, borders, borders[1:]), strict=True):
+            if (rounds := store.rounds(segment)).size > 1:
+                columns[own, : rounds.size] = 0
+                shifts[own, : rounds.size] = rounds.shifts(self._row[own] - self._lowest[own]).T
+        return np.stack([columns, shifts])
 
     def __len__(self) -> int:
         return len(self.start)
@@ -135,22 +150,30 @@ class Windows:
         device = store.eeg.device
         rows = self._row[indices, None] + np.arange(-before, self.length + after)
         inside = rows.clip(self._lowest[indices, None], self._highest[indices, None])
-        taken = upload(inside.ravel(), device)
-        eeg, envelopes = store.eeg.index_select(0, taken), store.envelopes.index_select(0, taken)
+        eeg = store.eeg.index_select(0, upload(inside.ravel(), device))
         if len(outside := np.flatnonzero(inside != rows)):
-            blank = upload(outside, device)
-            eeg.index_fill_(0, blank, 0)
-            envelopes.index_fill_(0, blank, 0)
-        envelopes = envelopes.unflatten(0, rows.shape).mT
-        order = upload(self.order[indices], device)
+            eeg.index_fill_(0, upload(outside, device), 0)
         batch = Batch(
             eeg.unflatten(0, rows.shape).mT,
-            envelopes.gather(1, order[..., None].expand_as(envelopes)),
+            self._gather_streams(indices, rows),
             upload(self.batch_target[indices], device),
         )
         if store.listeners:
             return cast(Batch, ListenerBatch(*batch, upload(self.listener[indices], device)))
         return batch
+
+    def _gather_streams(self, indices: np.ndarray, rows: np.ndarray) -> Tensor:
+        """An impostor comes with its own context, so that it looks just as it does where it is the true stream."""
+        stored, columns, rows = self.part.store.envelopes, self.order[indices], rows[:, None]
+        if self._rivals is not None:
+            columns, shifts = np.take_along_axis(self._rivals[:, indices], columns[None], axis=2)
+            rows = rows + shifts[..., None]
+        inside = rows.clip(self._lowest[indices, None, None], self._highest[indices, None, None])
+        cells = inside * stored.shape[1] + columns[..., None].clip(0)
+        streams = stored.flatten(0, 1).index_select(0, upload(cells.ravel(), stored.device))
+        if len(blank := np.flatnonzero((inside != rows) | (columns[..., None] < 0))):
+            streams.index_fill_(0, upload(blank, stored.device), 0)
+        return streams.view(*cells.shape, *stored.shape[2:]).movedim(2, -1)
 
     def gather_each(self, batches: Sequence[np.ndarray], samples: int = 2**13) -> Iterator[Batch]:
         """`gather` for each of these in turn. Small ones are copied together, up to about `samples` time samples."""

@@ -57,6 +57,10 @@ def make_study(config: Config, in_sweep: bool = False) -> Study:
         check_number("seed", seed, at_least=0, whole=True)
     if config["hop"] is not None:
         check_number("hop", config["hop"], above=0)
+    impostors, spacing = config.get("impostors") or 0, config.get("impostor_spacing")
+    check_number("impostors", impostors, at_least=0, below=64, whole=True)
+    if spacing is not None:
+        check_number("impostor_spacing", spacing, at_least=1)
     folds = None if config["folds"] is None else _items(config["folds"], "folds")
     conditions = config["select"]["conditions"]
     study = Study(
@@ -76,6 +80,8 @@ def make_study(config: Config, in_sweep: bool = False) -> Study:
         test_source=make_source(config, "test_data") if config.get("test_data") else None,
         conditions=None if conditions is None else tuple(map(str, _items(conditions, "select.conditions"))),
         control=_factory(config["control"], "control")() if config.get("control") else None,
+        impostors=impostors,
+        impostor_spacing=spacing,
     )
     if config["output"] is None:
         return study

@@ -139,14 +139,14 @@ def _compressed_blocks(sound: Sound, bank: Recipe, power: float) -> Iterator[np.
     """The sum of the compressed bands at the bank's rate, a block at a time."""
     import torch
 
-    functional = _torchaudio().functional
+    functional = load_torchaudio().functional
     taps, lag = bank.kernels()
     parts = [torch.tensor(part, dtype=torch.float32) for part in ((taps.real, taps.imag) if bank.analytic else (taps,))]
     total = math.ceil(sound.n_samples * bank.fs / sound.fs)
     for second in range(0, math.ceil(total / bank.fs), _BLOCK):
         n_samples = min(_BLOCK * bank.fs, total - second * bank.fs)
         last = second + math.ceil(n_samples / bank.fs) + 1  # A second either side covers every filter.
-        block = _to_rate(sound.read((second - 1) * sound.fs, last * sound.fs), sound.fs, bank.fs)
+        block = to_rate(sound.read((second - 1) * sound.fs, last * sound.fs), sound.fs, bank.fs)
         first = bank.fs + lag - taps.shape[1] + 1
         # The FFT has the length of the full convolution, and some lengths are several times slower than others.
         length = scipy.fft.next_fast_len(n_samples + 2 * taps.shape[1], real=True) - taps.shape[1] + 1
@@ -156,13 +156,13 @@ def _compressed_blocks(sound: Sound, bank: Recipe, power: float) -> Iterator[np.
         yield magnitudes.pow_(power).sum(dim=0).numpy()
 
 
-def _to_rate(samples: np.ndarray, fs_in: int, fs_out: int) -> np.ndarray:
+def to_rate(samples: np.ndarray, fs_in: int, fs_out: int) -> np.ndarray:
     import torch
 
     if fs_in * fs_out / math.gcd(fs_in, fs_out) ** 2 > 1e6:  # torchaudio's kernels would have this many weights.
         return resample(samples[None], fs_in, fs_out, len(samples) * fs_out // fs_in)[0].astype(np.float32)
     return (
-        _torchaudio()
+        load_torchaudio()
         .functional.resample(
             torch.from_numpy(samples),
             fs_in,
@@ -176,7 +176,7 @@ def _to_rate(samples: np.ndarray, fs_in: int, fs_out: int) -> np.ndarray:
     )
 
 
-def _torchaudio() -> ModuleType:
+def load_torchaudio() -> ModuleType:
     try:
         import torchaudio
     except (ImportError, OSError, RuntimeError) as error:

@@ -45,6 +45,7 @@ class CCA(SharedFit):
         criterion: What makes that choice: the `margin` or, as in the review, the `accuracy`.
     """
 
+    takes_features = True
     citation = "de Cheveigné et al. (2018), NeuroImage 172, as used by Geirnaert et al. (2021)"
 
     def __init__(
@@ -72,12 +73,13 @@ class CCA(SharedFit):
 
         self.decoder = SpatioTemporalFilter(signal.n_channels, self.components, self.taps, bias=False)
         past = 1 - self.envelope_taps
-        self.encoder = SpatioTemporalFilter(1, self.components, self.envelope_taps, bias=False, first_lag=past)
+        self.encoder = SpatioTemporalFilter(signal.n_features, self.components, self.envelope_taps, False, past)
         self.lda = nn.Parameter(torch.ones(len(signal.windows), self.components))
 
     def forward(self, eeg: Tensor, envelopes: Tensor) -> Tensor:
         decoded = self.crop(self.decoder(eeg))[:, None]
-        encoded = self.crop(self.encoder(envelopes.flatten(0, 1)[:, None])).unflatten(0, envelopes.shape[:2])
+        rows = envelopes.reshape(-1, self.signal.n_features, envelopes.shape[-1])
+        encoded = self.crop(self.encoder(rows)).unflatten(0, envelopes.shape[:2])
         return correlation(decoded, encoded) @ self.lda[self.signal.window_index(decoded.shape[-1])]
 
     def score(self, windows: Windows) -> Tensor:
@@ -98,10 +100,10 @@ class CCA(SharedFit):
         return [score.gather(1, order) for score, order in zip(scores, orders, strict=True)]
 
     def _lagged(self, eeg: Tensor, envelopes: Tensor) -> tuple[Tensor, Tensor]:
-        """A segment's lagged EEG (time, feature) and lagged envelopes (stream, time, tap), less their means."""
+        """A segment's lagged EEG (time, feature) and lagged streams (stream, time, tap * row), less their means."""
         x = F.pad(eeg, self.decoder.context) - eeg.mean(-1, keepdim=True)
         y = F.pad(envelopes, self.encoder.context) - envelopes.mean(-1, keepdim=True)
-        return lagged(x, self.taps).contiguous(), lagged(y[:, None], self.envelope_taps).contiguous()
+        return lagged(x, self.taps).contiguous(), lagged(y, self.envelope_taps).contiguous()
 
     def fit_together(self, models: Sequence[Self], parts: Sequence[Part]) -> None:
         for pools in pool(labelled(parts), self.inner_folds, 8 * self.decoder.weight[0].numel() ** 2):
@@ -110,16 +112,18 @@ class CCA(SharedFit):
             for row, (decoders, encoders) in enumerate(zip(*self._solve(moments, pools.whole), strict=True)):
                 model = models[pools.parts[row]]
                 model.decoder.weight.copy_(as_kernels(decoders, self.taps))
-                model.encoder.weight.copy_(encoders[:, None])
+                model.encoder.weight.copy_(as_kernels(encoders, self.envelope_taps))
                 lengths = self.stand_ins(counts[row].clamp_min(1), ENOUGH_WINDOWS)
                 model.lda.copy_(weights[row, lengths])
                 model.chosen["components"] = self.by_window((best[row, lengths] + 1).tolist())
 
     def _solve(self, moments: Moments, members: Tensor) -> tuple[Tensor, Tensor]:
-        """Decoders (fold, component, feature) and encoders (fold, component, tap)."""
+        """Decoders (fold, component, feature) and encoders (fold, component, tap * row)."""
         decoders, encoders = [], []
         for rows in moments.chunks(len(members)):
             xx, xy, yy = moments.combine(members[rows])
+            scale = self._equal_rows(yy)
+            xy, yy = xy * scale.mT, yy * scale * scale.mT
             if self.rank < self.signal.n_channels:
                 axes = principal_axes(xx, self.signal.n_channels, self.rank)
                 decoder, encoder, _ = solve_cca(axes.mT @ xx @ axes, axes.mT @ xy, yy, self.penalty)
@@ -127,7 +131,7 @@ class CCA(SharedFit):
             else:
                 decoder, encoder, _ = solve_cca(xx, xy, yy, self.penalty)
             decoders.append(decoder.mT[:, : self.components].to(self.lda))
-            encoders.append(encoder.mT[:, : self.components].to(self.lda))
+            encoders.append((scale * encoder).mT[:, : self.components].to(self.lda))
         return torch.cat(decoders), torch.cat(encoders)
 
     def _choose_discriminants(self, pools: Pools, *filters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -156,6 +160,12 @@ class CCA(SharedFit):
         weights = 2 * nested_discriminants(totals).take_along_dim(best[..., None, None], dim=-2)[..., 0, :]
         weights[..., 0] += count == 0  # With nothing to learn from, the first correlation decides.
         return weights, best, count
+
+    def _equal_rows(self, yy: Tensor) -> Tensor:
+        """(fold, tap * row, 1): gains that bring speech features to one level, so that the penalty spares none."""
+        powers = yy.diagonal(dim1=-2, dim2=-1).unflatten(-1, (self.envelope_taps, -1)).mean(-2)
+        gains = torch.where(powers > 0, powers.amax(-1, keepdim=True) / powers, 1).sqrt()
+        return gains.tile(self.envelope_taps)[..., None]
 
     def _held_out_differences(
         self, pools: Pools, decoders: Tensor, encoders: Tensor

@@ -13,18 +13,21 @@ class Dilated(Decoder):
     The head is that of the authors' 2024 version, which rates each stream alone: 4377 parameters for 64 channels.
     """
 
+    takes_features = True
     citation = "Accou et al. (2021), EUSIPCO 2020"
 
     def __init__(self, signal: SignalSpec, spatial: int = 8, features: int = 16, layers: int = 3) -> None:
         super().__init__(signal)
         signal.require_samples(3**layers + 1, "dilated")
         self.spatial = SpatioTemporalFilter(signal.n_channels, spatial, taps=1)
-        self.on_eeg, self.on_envelope = _dilations(spatial, features, layers), _dilations(1, features, layers)
+        self.on_eeg = _dilations(spatial, features, layers)
+        self.on_envelope = _dilations(signal.n_features, features, layers)
         self.head = nn.Linear(features**2, 1)
 
     def forward(self, eeg: Tensor, envelopes: Tensor) -> Tensor:
         brain = self.on_eeg(self.spatial(eeg))[:, None]
-        heard = self.on_envelope(envelopes.flatten(0, 1)[:, None]).unflatten(0, envelopes.shape[:2])
+        heard = self.on_envelope(envelopes.reshape(-1, self.signal.n_features, envelopes.shape[-1]))
+        heard = heard.unflatten(0, envelopes.shape[:2])
         return self.head((unit_length(heard) @ unit_length(brain).mT).flatten(2)).squeeze(-1)
 
 

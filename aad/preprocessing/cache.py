@@ -23,6 +23,7 @@ from aad.preprocessing.cache_entries import (
     preprocessing_code,
     writing,
 )
+from aad.preprocessing.features import speech_model_key
 from aad.preprocessing.montage import common_channels, pick_channels
 from aad.preprocessing.packing import pack, unpack
 from aad.preprocessing.pipeline import Preprocess, preprocess_recording
@@ -107,6 +108,7 @@ def load(source: Source, settings: Preprocess, progress: Callable[[str], None] |
 def _entries(source: Source, subjects: list[str], settings: Preprocess) -> dict[str, _Entry]:
     readers = [*PACKAGE.glob("datasets/**/*.py"), *PACKAGE.glob("formats/**/*.py")]  # They share code.
     shared = [source.name, code_hash([*preprocessing_code(), *readers]), object_digest(type(source)), asdict(settings)]
+    shared.append(speech_model_key(settings))
     hashed = cache(content_hash)  # Subjects share their sound files.
     entries = {}
     for subject in subjects:

@@ -13,10 +13,10 @@ import numpy as np
 from aad.files import atomic, write_text
 from aad.trial import Origin, Stream, Trial
 
-_PLAIN = ("subject", "name", "fs", "order", "story", "condition", "block")
+_PLAIN = ("subject", "name", "fs", "order", "story", "condition", "block", "group")
 _NAMES = ("channels", "aux_channels", "eog", "notes", "steps")
 _STREAMS = ("streams", "unloaded_streams")
-_STREAM_SIGNALS = ("envelope", "outline")
+_STREAM_SIGNALS = ("envelope", "outline", "features")
 
 
 def pack(folder: Path, trials: Sequence[Trial], files: Sequence[Path]) -> None:

@@ -16,6 +16,7 @@ from aad.dsp.filters import band_pass, resample, z_score
 from aad.dsp.spatial import find_bad_channels
 from aad.errors import InputError
 from aad.preprocessing.causal import eeg_chain, envelope_chain
+from aad.preprocessing.features import raw_features
 from aad.preprocessing.marks import outline, recordings_of
 from aad.preprocessing.montage import Derivation, align_channels, derive
 from aad.preprocessing.settings import Preprocess
@@ -77,6 +78,7 @@ def _centred(signal: np.ndarray) -> np.ndarray:
 def _filter(trial: Trial, settings: Preprocess) -> Trial:
     """All steps that need no other trial, up to the reference."""
     eeg_start, sound_start = max(settings.shift, 0), max(-settings.shift, 0)
+    trial = replace(trial, streams=tuple(_with_envelope(stream, n) for n, stream in enumerate(trial.streams, 1)))
     raw = [_raw_envelope(stream, number, settings) for number, stream in enumerate(trial.streams, 1)]
     heard = min([trial.duration, *(len(values) / fs for values, fs in raw)])
     duration = min(trial.duration - eeg_start, heard - sound_start)
@@ -96,13 +98,15 @@ def _filter(trial: Trial, settings: Preprocess) -> Trial:
     streams, seconds = [], n_samples / settings.fs
     for stream, (values, fs) in zip(trial.streams, raw, strict=True):
         known_by = outline(values, fs, sound_start, seconds)
+        features = _features(stream, values, fs, trial.duration, settings, n_samples)
         values = values[None, : math.ceil(trial.duration * fs)]  # Sound that was never heard stays out of the filters.
         if not settings.causal:
             values = _zero_phase(values, fs, settings, n_samples, sound_start)
         elif stream.envelope is not None:
             values = envelope_chain(settings, fs).push(values)
         origins = _cut(stream.origins, sound_start, sound_start + seconds)
-        streams.append(Stream(values[0, :n_samples].astype(np.float32), settings.fs, stream.talker, origins, known_by))
+        envelope = values[0, :n_samples].astype(np.float32)
+        streams.append(Stream(envelope, settings.fs, stream.talker, origins, known_by, features))
     unloaded = [replace(s, origins=_cut(s.origins, sound_start, sound_start + seconds)) for s in trial.unloaded_streams]
     steps = {
         "resampled": trial.fs != settings.fs,
@@ -166,6 +170,31 @@ def _zero_phase(signal: np.ndarray, fs: float, settings: Preprocess, n_samples: 
     return np.concatenate([band_pass(rows, settings.fs, settings.highpass, settings.lowpass) for rows in resampled])
 
 
+def _features(
+    stream: Stream, envelope: np.ndarray, fs: float, heard: float, settings: Preprocess, n_samples: int
+) -> np.ndarray | None:
+    """A stream's rows (row, time), of which `heard` seconds were played, filtered as its raw `envelope` is."""
+    if not settings.has_features:
+        return None
+    start = max(-settings.shift, 0)
+    kinds = [
+        _zero_phase(rows[:, : math.ceil(heard * rate)], rate, settings, n_samples, start).astype(np.float32)
+        for rows, rate in raw_features(stream, envelope, fs, settings)
+    ]
+    return np.concatenate(kinds)
+
+
+def _with_envelope(stream: Stream, number: int) -> Stream:
+    """The mean of a stream's own rows stands in for an envelope that it lacks."""
+    rows = stream.features
+    if rows is None:
+        return stream
+    if rows.ndim != 2 or not len(rows) or not np.isfinite(rows).all():
+        raise InputError(f"the features of stream {number}, of shape {rows.shape}, must be finite and (row, time).")
+    envelope = rows.mean(axis=0) if stream.envelope is None else stream.envelope[: rows.shape[1]]
+    return replace(stream, envelope=envelope)
+
+
 def _raw_envelope(stream: Stream, number: int, settings: Preprocess) -> tuple[np.ndarray, float]:
     """A stream's envelope (time,) and its rate. One that is made causally from sound is already filtered."""
     if stream.envelope is None:
@@ -196,14 +225,18 @@ def _cut(origins: Sequence[Origin], start: float, stop: float) -> tuple[Origin, 
     return tuple(kept)
 
 
+def _standardised(stream: Stream, envelope: np.ndarray) -> Stream:
+    features = None if stream.features is None else z_score(stream.features).astype(np.float32)
+    return replace(stream, envelope=z_score(envelope[None])[0].astype(np.float32), features=features)
+
+
 def _normalise(trial: Trial, settings: Preprocess) -> Trial:
     edges, streams = [0, trial.n_samples], trial.streams
     if settings.normalise == "segment":
         length = round(settings.segment * settings.fs)  # A rest of less than half a segment joins the one before it.
         edges[1:1] = range(length, trial.n_samples - length // 2, length)
     else:
-        envelopes = [z_score(envelope[None])[0].astype(np.float32) for envelope in trial.envelopes]
-        streams = tuple(replace(stream, envelope=row) for stream, row in zip(streams, envelopes, strict=True))
+        streams = tuple(map(_standardised, streams, trial.envelopes))
 
     def normalised(signal: np.ndarray) -> np.ndarray:
         pieces = [z_score(signal[:, first:last], settings.normalise != "channel") for first, last in pairwise(edges)]

@@ -9,10 +9,12 @@ from aad.dsp.artifacts import MUSCLE_FROM
 from aad.dsp.channels import channel_key
 from aad.dsp.gammatone import RECIPES
 from aad.dsp.spatial import CHANNEL_SETS, STAND_INS
-from aad.errors import InputError, check_choice
+from aad.errors import InputError, check_choice, check_number
 
 Names = str | tuple[str, ...] | None
 """A keyword, channel names, or nothing."""
+
+FEATURES = ("envelope", "onsets", "mel", "dataset", "pretrained")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Preprocess:
         clean_on: Fit those two on the training data of each "fold", or on a subject's whole "recording".
         normalise: Z-score each "channel" of a trial, the "trial" with one scale, or each "segment" with one scale.
         segment: Seconds in a segment; in causal preprocessing, the memory of the running normalisation.
+        features: The rows of a stream, for models that take them: any of `FEATURES`, which is also their order.
+        mel_bands: The rows of "mel".
+        speech_model: The model of "pretrained": a name on the Hugging Face hub, or a folder.
+        speech_layer: Its layer, from 1; 0 is the input of the first.
+        components: A kind of feature with more rows is reduced to this many principal components in each fold.
     """
 
     fs: float = 64.0
@@ -52,6 +59,11 @@ class Preprocess:
     clean_on: str = "fold"
     normalise: str | None = None
     segment: float = 60.0
+    features: tuple[str, ...] = ("envelope",)
+    mel_bands: int = 8
+    speech_model: str = "facebook/wav2vec2-base-960h"
+    speech_layer: int = 6
+    components: int | None = 32
 
     def __post_init__(self) -> None:
         self._number("fs", 1, 8192, "Hz")
@@ -76,6 +88,7 @@ class Preprocess:
         self._names("channels", CHANNEL_SETS)
         self._names("reference", ["average"])
         self._check_band()
+        self._check_features()
         if self.causal:
             self._check_causal()
 
@@ -83,6 +96,11 @@ class Preprocess:
     def top(self) -> float:
         """The highest frequency that is kept, in Hz."""
         return min(self.lowpass or math.inf, self.fs / 2)
+
+    @property
+    def has_features(self) -> bool:
+        """Whether streams get other rows than their envelope."""
+        return self.features != ("envelope",)
 
     @property
     def cleans_in_folds(self) -> bool:
@@ -148,11 +166,25 @@ class Preprocess:
                 f"least, but the band is {self.highpass or 0:g} to {self.top:g} Hz. Use preprocess=wideband."
             )
 
+    def _check_features(self) -> None:
+        kinds = list(self.features) if isinstance(self.features, list | tuple) else [self.features]
+        for kind in kinds or [kinds]:
+            check_choice("preprocess.features", kind, FEATURES)
+        if {"dataset", "pretrained"} <= set(kinds):
+            raise InputError("preprocess.features has both dataset and pretrained, but may have only one of them.")
+        object.__setattr__(self, "features", tuple(kind for kind in FEATURES if kind in kinds))
+        object.__setattr__(self, "speech_model", str(self.speech_model))
+        check_number("preprocess.mel_bands", self.mel_bands, at_least=1, at_most=80, whole=True)
+        check_number("preprocess.speech_layer", self.speech_layer, at_least=0, whole=True)
+        if self.components is not None:
+            check_number("preprocess.components", self.components, at_least=1, whole=True)
+
     def _check_causal(self) -> None:
         for used, step, fix in (
             (self.interpolate == "auto", "finding bad channels", "Name them, as in preprocess.interpolate=[T7]"),
             (self.cleans_recording, "cleaning a whole recording", "Set preprocess.clean_on=fold"),
             (self.shift, "shifting the EEG against the sound", "Set preprocess.shift=0"),
+            (self.has_features, "computing speech features", "Set preprocess.features=envelope"),
         ):
             if used:
                 raise InputError(f"preprocess.causal is true, but {step} needs future samples. {fix}.")

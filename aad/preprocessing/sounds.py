@@ -63,11 +63,11 @@ def causal_stream_envelope(origins: Sequence[Origin], settings: Preprocess) -> n
 
     played = [(content_hash(Path(str(o.path))), o.channel, float(o.start), float(o.stop)) for o in origins]
     steps = ("envelope", "power", "fs", "highpass", "lowpass", "normalise", "segment")
-    return _cached([played, [getattr(settings, step) for step in steps]], compute)
+    return cached([played, [getattr(settings, step) for step in steps]], compute)
 
 
 def _file_envelope(path: Path, channel: int | None, settings: Preprocess) -> np.ndarray:
-    return _cached(
+    return cached(
         [content_hash(path), channel, settings.envelope, settings.power],
         lambda: envelope(path, ENVELOPE_FS, channel=channel, recipe=settings.envelope, power=settings.power),
     )
@@ -78,7 +78,8 @@ def _code() -> str:
     return code_hash(preprocessing_code())
 
 
-def _cached(key: Any, compute: Callable[[], np.ndarray]) -> np.ndarray:
+def cached(key: Any, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    """What `compute` gives, which is kept under this key."""
     path = cache_dir() / "envelopes" / digest([_code(), key])[:32] / "envelope.npy"
     cache_space.use(path.parent)
     with suppress(OSError, ValueError, EOFError):

@@ -29,7 +29,8 @@ def model_class(factory: Factory) -> type[Decoder]:
 
 
 def build_model(factory: Factory, signal: SignalSpec, per_window: bool = False) -> Decoder:
-    model_class(factory)
+    if not model_class(factory).takes_features and signal.features:
+        raise InputError(f"{factory.target} takes one envelope, not speech features. Set preprocess.features=envelope.")
     build = partial(factory.check, "model")
     return PerWindow(signal, build) if per_window else build(signal)
 

@@ -171,6 +171,7 @@ class Study:
         conditions: Keep only the trials of these conditions.
         control: Changes the preprocessed trials, for a control experiment.
         output: The run folder; by default one in `parent` that is named after the run's identity.
+        impostors: The number of rivals that a trial with one talker gets, `impostor_spacing` seconds apart.
     """
 
     config: dict[str, Any]
@@ -191,3 +192,5 @@ class Study:
     control: Callable[[list[Trial]], list[Trial]] | None = None
     output: Path | None = None
     parent: Path = Path("runs")
+    impostors: int = 0
+    impostor_spacing: float | None = None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aad.batches.impostors import add_impostors
 from aad.errors import InputError, check_choice
 from aad.files import digest
 from aad.preprocessing import cache
@@ -32,6 +33,7 @@ def load_inputs(study: Study, status: Callable[[str], None] | None = None) -> In
         trials = [replace(trial, subject=f"{trial.subject} (training set)") for trial in trials]
         n_training, fingerprint = len(trials), digest([fingerprint, tested.fingerprint])
         trials = align_channels(trials + tested.trials)
+    trials = add_impostors(trials, study.impostors, study.impostor_spacing)
     return Inputs(study.control(trials) if study.control else trials, n_training, fingerprint)
 
 

@@ -1,14 +1,17 @@
 """From a study to its trials, folds and identity, with every check that can be made before training."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import torch
 
 from aad.batches.fold_data import Augmentation
+from aad.batches.impostors import Rounds, match_mismatch
 from aad.errors import InputError
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.signal_spec import SignalSpec
+from aad.preprocessing.features import feature_sizes
 from aad.runs.checkpoint import build_model, model_class
 from aad.runs.identity import run_identity
 from aad.runs.plan import Plan
@@ -23,6 +26,7 @@ SIMULATED = "These results come from simulated data."
 
 def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan:
     kind = model_class(study.model)
+    study, unused = _offered(study, kind)
     trials, n_training, fingerprint = load_inputs(study, status)
     directions = _check_labels(study, kind, trials)
     folds = study.protocol.make_folds(trials, n_training, study.share.final)
@@ -36,6 +40,8 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
         windows=windows,
         positions=None if first.positions is None else tuple(map(tuple, first.positions.tolist())),
         listeners=_listeners(study, kind, trials),
+        features=feature_sizes(trials, study.preprocess),
+        components=study.preprocess.components if study.preprocess.has_features else None,
     )
     example = build_model(study.model, signal, study.recipe.per_window and not issubclass(kind, ClosedForm))
     if (study.recipe.refine or study.protocol.training == "finetune") and not list(example.parameters()):
@@ -45,7 +51,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
 
     simulated = study.source.simulated or bool(study.test_source and study.test_source.simulated)
     caveats = ({"simulated": SIMULATED} if simulated else {}) | study.preprocess.caveats() | example.caveats
-    caveats |= getattr(study.control, "caveats", {})
+    caveats |= match_mismatch(trials[n_training:]) | getattr(study.control, "caveats", {})
     for fold in folds:
         caveats |= fold.caveats
     if study.hop is not None and study.hop < windows[-1]:
@@ -54,12 +60,23 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     caveats |= _imbalance(
         trials[n_training:], Directions("extreme").fit(trials) if example.uses_position else directions
     )
+    warnings += unused
     warnings += (study.test_source.remarks() if study.test_source else []) + study.source.remarks()
     warnings += dict.fromkeys(note for trial in trials for note in trial.notes)
     warnings += dict.fromkeys(note for fold in folds for note in fold.notes)
     identity = run_identity(study, fingerprint)
     subjects = list(dict.fromkeys(trial.subject for trial in trials[n_training:]))
     return Plan(study, trials, subjects, fingerprint, folds, signal, directions, example, caveats, warnings, identity)
+
+
+def _offered(study: Study, kind: type[Decoder]) -> tuple[Study, list[str]]:
+    """The study without what the model cannot take, and a warning if that changes it."""
+    if study.impostors and kind.decodes == "direction":
+        raise InputError(f"model={study.model_name} decodes a direction, which impostors lack. Leave impostors out.")
+    if kind.takes_features or not study.preprocess.has_features:
+        return study, []
+    plain = replace(study, preprocess=replace(study.preprocess, features=("envelope",)))
+    return plain, [f"model={study.model_name} takes no speech features, so preprocess.features has no effect on it."]
 
 
 def _listeners(study: Study, kind: type[Decoder], trials: list[Trial]) -> tuple[str, ...]:
@@ -108,11 +125,12 @@ def _usable_windows(study: Study, trials: list[Trial], folds: list[Fold]) -> tup
     fs = trials[0].fs
     if round(study.windows[0] * fs) < 1:
         raise InputError(f"windows holds {study.windows[0]:g} s, which is less than one sample at {fs:g} Hz.")
-    stretches = (segment.samples(trials[segment.trial]) for fold in folds for segment in fold.test)
-    longest = max(stretch.stop - stretch.start for stretch in stretches)
+    tested = [(trials[s.trial], s.samples(trials[s.trial])) for fold in folds for s in fold.test]
+    longest = max(Rounds.of(trial, samples.stop - samples.start).length for trial, samples in tested)
+    unit = "stretch that has its impostors" if tested[0][0].has_impostors else "test segment"
     usable = tuple(seconds for seconds in study.windows if round(seconds * fs) <= longest)
     too_long = ", ".join(f"{seconds:g}" for seconds in study.windows[len(usable) :])
-    reason = f"Windows of {too_long} s are longer than the longest test segment, which lasts {longest / fs:g} s"
+    reason = f"Windows of {too_long} s are longer than the longest {unit}, which lasts {longest / fs:g} s"
     if not usable:
         raise InputError(f"{reason}. Choose shorter ones, as in windows=[1,2].")
     return usable, [f"{reason}, and are left out."] if too_long else []

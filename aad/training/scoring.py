@@ -40,7 +40,10 @@ def _table(model: Decoder, part: Part, seed: int, hop: float | None) -> pd.DataF
     for windows in lengths:
         windows.arrange(np.random.default_rng([seed, windows.length]), model.provenance.get("by_position", False))
     filled = [windows for windows in lengths if len(windows)]
-    given = model.score_lengths(filled) if filled else []
+    if part.store.impostors:  # Filtering a whole segment at once would run across the seams between the rivals' slots.
+        given = [Decoder.score(model, windows) for windows in filled]
+    else:
+        given = model.score_lengths(filled) if filled else []
     checked = [_checked(model, windows, scores) for windows, scores in zip(filled, given, strict=True)]
     scores = np.concatenate([np.empty((0, model.n_candidates), dtype=np.float32), *checked])
 

@@ -14,3 +14,8 @@ remove_muscle: false  # CCA
 clean_on: fold        # fit those two in each fold, or on the whole recording
 normalise: null       # channel, trial or segment
 segment: 60           # seconds
+features: envelope    # or onsets, mel, dataset or pretrained, or a list; for models that take them
+mel_bands: 8
+speech_model: facebook/wav2vec2-base-960h  # for pretrained: a name on the hub, or a folder
+speech_layer: 6
+components: 32        # features with more rows are reduced to this many in each fold; null keeps all

@@ -28,7 +28,8 @@ def attended_moments(pools: Sequence[Iterable[Signals]], taps: int, envelope_tap
     sums: list[Tensor] = []
     for index, segments in enumerate(pools):
         for eeg, envelopes, target in segments:
-            history = lagged(F.pad(envelopes, (envelope_taps - 1, 0))[:, None], envelope_taps)
+            rows = envelopes[:, None] if envelopes.ndim == 2 else envelopes
+            history = lagged(F.pad(rows, (envelope_taps - 1, 0)), envelope_taps)
             attended = history[target.clamp_min(0), torch.arange(len(target), device=target.device)]
             moments = lagged_moments(eeg, attended, taps, used=target != UNKNOWN)
             sums = sums or [moment.new_zeros(len(pools), *moment.shape) for moment in moments]

@@ -29,6 +29,8 @@ class Decoder(LightningModule):
         uses_position: Whether the streams should come from left to right. Otherwise they are shuffled.
         per_listener: Whether `forward` has a third argument, (batch,): each window's `signal.listener_number`.
         listener: Whose windows such a model takes them to be where it is not told; None is someone new.
+        takes_features: Whether `forward` gets (batch, stream, `signal.n_features`, time) in place of the envelopes:
+            the rows of `preprocess.features`. Otherwise it gets the one envelope, whatever that key says.
         citation: The method's paper.
         chosen: Hyperparameters that fitting chose, as plain values for the run's record.
         caveats: What its results must be labelled with, as a sentence for each short label.
@@ -42,13 +44,14 @@ class Decoder(LightningModule):
     uses_position: bool = False
     per_listener: bool = False
     listener: str | None = None
+    takes_features: bool = False
     citation: str = ""
     sharpness: Tensor
 
     def __init__(self, signal: SignalSpec) -> None:
         super().__init__()
         self.signal = signal
-        self.front = FrontEnd()
+        self.front = FrontEnd(signal if self.takes_features else None)
         self.register_forward_pre_hook(_apply_front, with_kwargs=True)
         self.register_buffer("sharpness", torch.ones(len(signal.windows)))
         self.chosen: dict[str, Any] = {}
@@ -231,6 +234,7 @@ class ClosedForm(Decoder):
     def fit_folds(cls, models: Sequence[Self], parts: Sequence[Part]) -> None:
         """Fit each model on its part. The parts overlap, so a model overrides this to share work between them."""
         for model, part in zip(models, parts, strict=True):
+            model.front.fit_reduction(part)
             model.fit(part)
 
     def prepare(self, train: Part) -> None:

@@ -29,6 +29,7 @@ class SharedFit(ClosedForm):
         # Folds that clean their EEG differently, by ICA say, have no statistics in common.
         groups: dict[tuple[object, ...], list[int]] = {}
         for index, (model, part) in enumerate(zip(models, parts, strict=True)):
+            model.front.fit_reduction(part)
             front = (buffer.cpu().numpy().tobytes() for buffer in model.front.buffers())
             groups.setdefault((id(part.store), part.labelled, *front), []).append(index)
         for group in groups.values():

@@ -18,6 +18,8 @@ class SignalSpec:
         windows: The decision windows' lengths in seconds, rising.
         positions: Each electrode's position in metres in MNE's head frame (NaN if unknown), or None.
         listeners: For a model that is `per_listener`, the subjects who may get a part of their own.
+        features: The number of rows that each kind of speech feature gives a stream; empty for the envelope alone.
+        components: A kind with more rows is reduced to this many principal components before the model's layers.
     """
 
     fs: float
@@ -27,10 +29,22 @@ class SignalSpec:
     windows: tuple[float, ...] = (1.0, 2.0, 5.0, 10.0)
     positions: tuple[tuple[float, ...], ...] | None = None
     listeners: tuple[str, ...] = ()
+    features: tuple[int, ...] = ()
+    components: int | None = None
 
     @property
     def n_channels(self) -> int:
         return len(self.channels)
+
+    @property
+    def n_rows(self) -> int:
+        """The rows of a stream that the model is called with."""
+        return sum(self.features) or 1
+
+    @property
+    def n_features(self) -> int:
+        """The rows of a stream that its `forward` gets."""
+        return sum(min(rows, self.components or rows) for rows in self.features) or 1
 
     @property
     def n_classes(self) -> int:

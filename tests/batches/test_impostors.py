@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+import torch
+
+import aad
+from aad.batches.impostors import add_impostors
+from aad.batches.store import Store
+from aad.batches.windows import Windows
+from aad.errors import InputError
+from aad.splits.folds import Segment
+from aad.trial import Stream, Trial
+
+FS = 10
+
+
+def clock(seconds=103, talkers=1, rows=0):
+    """A trial whose signals say which sample they are, counted from 1."""
+    ramp = np.arange(1, seconds * FS + 1, dtype=np.float32)
+    streams = [Stream(ramp * sign, FS, features=np.tile(ramp * sign, (rows, 1)) if rows else None) for sign in (1, -1)]
+    return Trial("S1", "1", ramp[None], FS, ("Cz",), streams=tuple(streams[:talkers]), attended=np.array(0))
+
+
+def gathered(trials, count, segments=None, spacing=None, **tiling):
+    windows = Windows(Store(add_impostors(trials, count, spacing)).part(segments), **tiling)
+    return windows.arrange(np.random.default_rng(0)), windows.gather(np.arange(len(windows)))
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+@pytest.mark.parametrize(
+    ("seconds", "hop", "spacing"), [(1, None, None), (3, 0.7, None), (7, None, None), (3, None, 4)]
+)
+def test_the_same_candidates_meet_once_for_each_being_right(count, seconds, hop, spacing):
+    segments = [Segment(0, 0, 41.3), Segment(0, 41.3)]
+    windows, batch = gathered([clock()], count, segments, spacing, seconds=seconds, hop=hop, context=(4, 3))
+    assert torch.equal(batch.envelopes[torch.arange(len(windows)), batch.target], batch.eeg[:, 0])
+    meetings = {}
+    for candidates, target in zip(batch.envelopes.tolist(), batch.target, strict=True):
+        meetings.setdefault(frozenset(map(tuple, candidates)), []).append(tuple(candidates[target]))
+    assert meetings and all(len(met) == count + 1 and sorted(right) == sorted(met) for met, right in meetings.items())
+    for segment, heard in zip(windows.segment, batch.envelopes, strict=True):
+        assert ((heard[heard > 0] > 413) == bool(segment)).all()
+    assert len(set(batch.target.tolist())) > 1
+
+
+def test_a_spacing_of_4_s_gives_the_impostors_of_the_2023_challenge():
+    windows, batch = gathered([clock()], 1, spacing=4, seconds=3)
+    rival = batch.envelopes[torch.arange(len(windows)), 1 - batch.target]
+    after, before = rival[:, 0] - batch.eeg[:, 0, -1] - 1, batch.eeg[:, 0, 0] - rival[:, 0]
+    assert (after[::2] == 1 * FS).all() and (before[1::2] == 4 * FS).all()
+
+
+def test_whole_segments_agree_with_their_windows_beside_two_talkers_and_with_features():
+    windows, batch = gathered([clock(rows=3), clock(20, talkers=2, rows=3)], 2, seconds=2)
+    assert windows.part.store.envelopes.shape[1:] == (2, 3)
+    signals = list(windows.part)
+    for index, (segment, start) in enumerate(zip(windows.segment, windows.start, strict=True)):
+        assert torch.equal(
+            batch.envelopes[index], signals[segment].envelopes[windows.order[index], :, start:][..., :20]
+        )
+    assert signals[0].envelopes.all() and not signals[1].envelopes[2].any()
+
+
+def test_impostors_need_a_trial_with_one_talker_and_a_model_of_streams():
+    with pytest.raises(InputError, match="no such trial"):
+        add_impostors([clock(talkers=2)], 1)
+    with pytest.raises(InputError, match="decodes a direction"):
+        aad.train("model=csp", "impostors=1")
