@@ -1,0 +1,1 @@
+"""From a hearing aid's microphones to one stream for each talker."""
