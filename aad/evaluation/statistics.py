@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 ALPHA = 0.05
+FEWEST_FOR_INTERVAL = 5
 
 
 def significance_level(n: ArrayLike, chance: ArrayLike = 0.5) -> np.ndarray:
@@ -20,9 +21,9 @@ def significance_level(n: ArrayLike, chance: ArrayLike = 0.5) -> np.ndarray:
 
 
 def mean_interval(values: ArrayLike) -> tuple[float, float]:
-    """The 95 % t interval of the mean; NaN for a single subject."""
+    """The 95 % t interval of the mean. NaN for too few subjects, and if all are equal: neither shows the spread."""
     sample = np.asarray(values, dtype=float)
-    if len(sample) < 2:
+    if len(sample) < FEWEST_FOR_INTERVAL or np.ptp(sample) < 1e-12:
         return math.nan, math.nan
     margin = stats.t.ppf(1 - ALPHA / 2, len(sample) - 1) * sample.std(ddof=1) / math.sqrt(len(sample))
     return float(sample.mean() - margin), float(sample.mean() + margin)

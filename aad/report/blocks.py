@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from aad.evaluation.safe_csv import write_csv
 from aad.files import atomic, write_json, write_text
+from aad.report.style import stamp
 
 SECTION_FILES = "*.section.json"
 NOTHING = "n/a"
@@ -119,15 +122,33 @@ class Picture:
     figure: Figure
     caveats: str = ""
 
-    def to_uri(self) -> str:
-        """The figure as an SVG data address. As an image, it can neither run a script nor load anything."""
+    def for_page(self, brief: Callable[[str], str]) -> tuple[str, float]:
+        """The figure as an SVG data address, with its texts passed through `brief`, and its width in inches.
+
+        As an image, it can neither run a script nor load anything.
+        """
+        texts = [text for axes in self.figure.axes for text in _own_texts(axes)]
+        full = [text.get_text() for text in texts]
+        for text in texts:
+            text.set_text(brief(text.get_text()))
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format="svg", bbox_inches="tight", dpi=150, metadata={"Date": None})
-        return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+        for text, content in zip(texts, full, strict=True):
+            text.set_text(content)
+        points = re.findall(rb'width="([\d.]+)pt"', buffer.getvalue()[:2000])[0]
+        return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(), float(points) / 72
 
     def save(self, folder: Path) -> None:
+        """Write it as PDF. Away from the page it needs its labels, so they are stamped on it."""
+        stamp(self.figure, self.caveats)
         with atomic(folder / f"{self.name}.pdf") as scratch:
             self.figure.savefig(scratch, bbox_inches="tight", dpi=300, metadata={"CreationDate": None})
+
+
+def _own_texts(axes: Axes) -> list[Text]:
+    """Titles, notes and legends. To search the whole figure would build every tick first."""
+    legend = axes.get_legend()
+    return [child for child in axes.get_children() if isinstance(child, Text)] + (legend.get_texts() if legend else [])
 
 
 Block = str | Table | Picture
@@ -136,17 +157,21 @@ Block = str | Table | Picture
 
 @dataclass
 class Section:
+    """`headline` is a sentence of it for the top of the page."""
+
     title: str
     blocks: list[Block] = field(default_factory=list)
+    headline: str = ""
 
 
-def save_section(path: Path, title: str, text: str, table: pd.DataFrame, caveats: str = "") -> None:
+def save_section(path: Path, title: str, text: str, table: pd.DataFrame, caveats: str = "", headline: str = "") -> None:
     """Leave a section for every later report on this folder. Name the file as in `audit.section.json`.
 
     The cells are shown as they stand, so round them first.
     """
     rows = [[str(cell) for cell in row] for row in table.to_numpy(dtype=object)]
-    write_json(path, {"title": title, "text": text, "caveats": caveats, "columns": list(table), "rows": rows})
+    words = {"title": title, "text": text, "caveats": caveats, "headline": headline}
+    write_json(path, words | {"columns": list(table), "rows": rows})
 
 
 def load_section(path: Path, suffix: str = "") -> Section:
@@ -154,4 +179,6 @@ def load_section(path: Path, suffix: str = "") -> Section:
     stored = json.loads(path.read_text(encoding="utf-8"))
     cells = pd.DataFrame(stored["rows"], columns=stored["columns"])
     name = path.name.partition(".")[0] + suffix
-    return Section(stored["title"], [Table(name, stored["text"], cells, cells, stored["caveats"])])
+    return Section(
+        stored["title"], [Table(name, stored["text"], cells, cells, stored["caveats"])], stored.get("headline", "")
+    )

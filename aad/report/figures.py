@@ -88,25 +88,26 @@ def _draw(axes: Axes, panel: Panel, bands: bool) -> None:
 
 
 def mesd_figure(mesds: Mapping[str, pd.Series], indices: Sequence[int], published: Mapping[str, float]) -> Figure:
-    """A row for each run, a dot for each subject and a bar at the median. Infinite values are counted at the right."""
-    figure, (axes,) = panels(1, size=(4.2, 0.32 * len(mesds) + 0.2))
-    axes.set(xscale="log", xlabel="Minimal expected switch duration (s)", ylim=(len(mesds) - 0.4, -0.6))
+    """A row for each run, a dot for each subject and a bar at the median. Infinite values are counted above the row."""
+    figure, (axes,) = panels(1, size=(5.2, max(1.9, 0.52 * len(mesds))))
+    axes.set(xscale="log", xlabel="Minimal expected switch duration (s)", ylim=(len(mesds) - 0.55, -0.6), yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.grid(axis="x", color="#e4e4e4")
     beside = axes.get_yaxis_transform()
     for row, ((title, values), index) in enumerate(zip(mesds.items(), indices, strict=True)):
         finite, median = values[np.isfinite(values)], values.median()
-        offsets = np.linspace(-0.22, 0.22, len(finite) + 2)[1:-1]
+        offsets = np.linspace(-0.2, 0.26, len(finite) + 2)[1:-1]
         style = look(index)
-        axes.plot(finite, row + offsets, style["marker"], color=style["color"], alpha=0.75)
+        axes.plot(finite, row + offsets, style["marker"], color=style["color"], alpha=0.75, markersize=6)
         if np.isfinite(median):
-            axes.plot([median, median], [row - 0.36, row + 0.36], color="black", linewidth=1.8)
+            axes.plot([median, median], [row - 0.2, row + 0.26], color="black", linewidth=1.8)
         note = f"median {number(median)} s"
         if infinite := np.isinf(values).sum():
             note += f", {infinite} of {len(values)} infinite"
         if title in published:
             axes.plot(published[title], row, marker="*", markersize=11, color="black", markerfacecolor="none")
             note += f"; published (star) {published[title]:g} s"
-        axes.text(1.02, row, note, transform=beside, va="center", fontsize=8)
-    axes.set_yticks(range(len(mesds)), [wrap(title, 48) for title in mesds], fontsize=8)
+        axes.text(0, row - 0.24, wrap(f"{title}: {note}", 200), transform=beside, va="bottom")
     low, high = axes.get_xlim()
     low, high = (low, high) if high / low > 5 else (low / 2, high * 2)
     axes.set_xlim(low, high)

@@ -14,14 +14,14 @@ from aad.report import comparisons, results
 from aad.report.blocks import SECTION_FILES, Block, Picture, Section, Table, load_section
 from aad.report.figures import learning_figure
 from aad.report.methods import methods
+from aad.report.overview import Brief, make_overview
 from aad.report.published import published
-from aad.report.selection import UNREADABLE, Problem, Selection, find_runs, grouped
-from aad.report.style import stamp, styled
+from aad.report.selection import UNREADABLE, Problem, Selection, find_runs
+from aad.report.style import styled
 from aad.report.topographies import draw_kernels
 from aad.runs.reader import Run
 
 MOST_CURVES = 12
-MOST_NAMED = 12
 MOST_IN_FULL = 6
 
 
@@ -65,15 +65,11 @@ def _write(selection: Selection, folders: Sequence[Path], output: Path, assets: 
     with styled():
         built = [Section(title, list(build(selection))) for title, build in builders.items() if selection.entries]
         for block in _exhibits(built):
-            if not block.caveats:  # A figure of one run carries that run's own.
-                block.caveats = selection.caveats
-                if isinstance(block, Picture):
-                    stamp(block.figure, selection.caveats)
-        sections = [section for section in (*_stored_sections(folders), *built) if section.blocks]
-        page = _template().render(
-            title=_title(selection), notices=list(_notices(selection)), sections=sections, version=__version__
-        )
-        write_text(output, page)
+            block.caveats = block.caveats or selection.caveats  # A figure of one run carries that run's own.
+        stored = list(_stored_sections(folders))
+        sections = [section for section in (*stored, *built) if section.blocks]
+        content = {"title": _title(selection), "overview": make_overview(selection, stored), "sections": sections}
+        write_text(output, _render(content, Brief(selection.entries)))
         for block in _exhibits(sections) if assets else ():
             block.save(assets_folder(output))
 
@@ -82,9 +78,11 @@ def _exhibits(sections: Sequence[Section]) -> list[Table | Picture]:
     return [block for section in sections for block in section.blocks if not isinstance(block, str)]
 
 
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+def _render(content: dict[str, object], brief: Brief) -> str:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters["brief"] = brief
+    return environment.get_template("page.html").render(content, brief=brief, version=__version__)
 
 
 def _title(selection: Selection) -> str:
@@ -93,32 +91,6 @@ def _title(selection: Selection) -> str:
     data = " and ".join(dict.fromkeys(entry.data for entry in selection.entries))
     runs = selection.entries[0].name if len(selection.entries) == 1 else f"{len(selection.entries)} runs"
     return f"{runs} on {data} data"
-
-
-def _notices(selection: Selection) -> Iterator[tuple[str, str]]:
-    """A label and a sentence for all that a reader should know before the numbers. Each is said once."""
-    for path, reason in selection.unusable:
-        yield "unfinished", f"{path}: {reason}"
-    said = []
-    for entry in selection.entries:
-        info = entry.run.info
-        notes = [*entry.caveats.items(), *(("warning", text) for text in info.get("warnings", ()))]
-        if missing := info.get("missing"):
-            notes.append(("missing", f"No result yet for {_folds(missing, info['seeds'])}."))
-        for failures in grouped(info.get("failed", ()), lambda failure: failure["reason"]):
-            notes.append(("failed", f"{_folds(failures, info['seeds'])}: {failures[0]['reason']}"))
-        if unscored := [name for name in info["data"]["subjects"] if name not in entry.mesd(entry.windows).dropna()]:
-            notes.append(("warning", f"No labelled test window has been scored for {', '.join(unscored)}."))
-        said += [(note, entry.name) for note in dict.fromkeys(notes)]
-    for group in grouped(said, lambda item: item[0]):
-        (label, text), names = group[0][0], [name for _, name in group]
-        yield label, text if len(names) == len(selection.entries) else f"{text} ({'; '.join(names)})"
-
-
-def _folds(jobs: Sequence[dict[str, object]], seeds: Sequence[int]) -> str:
-    names = [f"{job['fold']}" + (f" (seed {job['seed']})" if len(seeds) > 1 else "") for job in jobs]
-    rest = f" and {len(names) - MOST_NAMED} more, which run.json lists" if len(names) > MOST_NAMED else ""
-    return f"{'folds' if len(names) > 1 else 'fold'} {', '.join(names[:MOST_NAMED])}{rest}"
 
 
 def _stored_sections(folders: Sequence[Path]) -> Iterator[Section]:
@@ -161,7 +133,7 @@ def _topographies(selection: Selection, quick: bool) -> Iterator[Block]:
             # Maps are slow to draw, and a whole filter bank has 168.
             too_many = len(kernels.names) > (1 if quick else 12 if len(kernels.lags) == 1 else math.inf)
             brief = too_many or len(selection.entries) > MOST_IN_FULL
-            figure = draw_kernels(model, brief=brief, caveats=list(entry.caveats))
+            figure = draw_kernels(model, brief=brief, caveats=[])
         except Exception as error:  # Loading runs the model's own code, which may be a user's or be gone.
             yield f"The model of {entry.name} cannot be drawn ({type(error).__name__}: {error})."
         else:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import pandas as pd
 
 from aad.evaluation.metrics import accuracy_table, mesd_table
-from aad.evaluation.statistics import median_interval, over_subjects
+from aad.evaluation.statistics import FEWEST_FOR_INTERVAL, median_interval, over_subjects
 from aad.evaluation.timecourse import accuracy_over_time, around_switches, switch_delay
 from aad.report.blocks import NOTHING, Block, Columns, Picture, Table, number, percent
 from aad.report.figures import Curve, Panel, mesd_figure, time_figure, window_figure
@@ -38,9 +38,11 @@ def accuracy(selection: Selection) -> Iterator[Block]:
     )
 
     summary = selection.stack(lambda entry: entry.summary)
-    errors = summary["error"].map(percent).radd(" ± ").where(summary["subjects"] > 1, "")
+    errors = summary["error"].map(percent).radd(" ± ").where(summary["low"].notna(), "")
     shown = _by_window(summary.assign(cell=summary["mean"].map(percent) + errors), ["run"])
-    yield Table("accuracy", "Accuracy (%): mean ± standard error over subjects.", shown, summary)
+    has_intervals = summary["low"].notna().any()
+    caption = f"Accuracy (%): mean{' ± standard error' * int(has_intervals)} over subjects."
+    means = Table("accuracy", caption, shown, summary, folded=len(selection.entries) == 1)
 
     intervals = [_span(low, high, percent) for low, high in zip(summary["low"], summary["high"], strict=True)]
     columns: Columns = {
@@ -51,10 +53,14 @@ def accuracy(selection: Selection) -> Iterator[Block]:
         "level": ("Significance level (%)", percent),
         "above": ("Subjects above it", str),
     }
-    caption = "Confidence intervals of the mean over subjects, and how many subjects beat guessing."
-    table = Table.of("accuracy_intervals", caption, summary.assign(interval=intervals), RUN | columns)
-    table.folded = len(selection.entries) > 1
-    yield table
+    caption = "The mean over subjects, and how many of them beat guessing."
+    if summary["low"].isna().any():
+        caption += f" An interval needs {FEWEST_FOR_INTERVAL} subjects or more, not all with the same accuracy."
+    if not has_intervals:
+        del columns["interval"]
+    table = Table.of("accuracy_intervals", caption, summary.assign(interval=intervals), _named(selection) | columns)
+    table.folded = not means.folded
+    yield from (table, means) if means.folded else (means, table)
 
 
 def mesd(selection: Selection) -> Iterator[Block]:
@@ -84,7 +90,10 @@ def mesd(selection: Selection) -> Iterator[Block]:
         "interval": ("95 % interval", str),
         "infinite": ("Infinite", str),
     }
-    yield Table.of("mesd", "MESD over subjects. The interval needs six subjects or more.", medians, RUN | columns)
+    caption = "MESD over subjects." + " An interval needs 6 subjects or more." * int(medians["low"].isna().any())
+    if medians["low"].isna().all():
+        del columns["interval"]
+    yield Table.of("mesd", caption, medians, _named(selection) | columns)
     if len({entry.windows for entry in selection.entries}) > 1:
         yield "These runs differ in their window lengths, and a shorter window gives a shorter MESD by itself."
     if any(entry.windows[0] < 1 for entry in selection.entries):
@@ -96,6 +105,7 @@ def mesd(selection: Selection) -> Iterator[Block]:
     durations = selection.stack(lambda entry: entry.run.mesd[["subject", "mesd", "note"]])
     shown = _by_window(scores.assign(cell=scores["accuracy"].map(percent)), ["run", "subject"])
     shown = shown.assign(**{"MESD (s)": durations["mesd"].map(number), "Note": durations["note"]})
+    shown = shown if len(selection.entries) > 1 else shown.drop(columns="Run")
     data = scores.merge(durations, on=["run", "subject"])
     yield Table("subjects", "Accuracy (%) and MESD of each subject.", shown, data, folded=len(selection.entries) > 1)
 
@@ -211,6 +221,10 @@ def _panels(selection: Selection) -> list[tuple[str, list[Entry]]]:
             size = -(-len(group) // count)
             found += [(title, group[start : start + size]) for start in range(0, len(group), size)]
     return found
+
+
+def _named(selection: Selection) -> Columns:
+    return RUN if len(selection.entries) > 1 else {}
 
 
 def _chances(entries: Sequence[Entry]) -> list[float]:

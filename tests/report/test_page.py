@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
+from pypdf import PdfReader
 
 from aad.cli import main
 from aad.report.blocks import save_section
@@ -55,12 +56,33 @@ def test_names_stay_text_everywhere(report):
     assert pd.read_csv(assets / "mesd.csv")["run"][0] == "'" + LABEL
 
 
-def test_caveats_are_in_every_figure_and_table(report):
+def test_labels_are_said_once_on_the_page_and_stay_in_every_exported_file(report):
     page, assets = report
-    files = [path for path in assets.iterdir() if path.suffix != ".pdf" and path.stem != "audit"]
-    texts = [*figure_texts(page), *(path.read_text("utf-8") for path in files)]
+    shown = " ".join([page, *figure_texts(page)])
+    assert shown.count("shares trials") == shown.count("simulated:") == 1
+    assert "csp †" in page and "csp †" in figure_texts(page)[0]
+    files = [path for path in assets.iterdir() if path.stem != "audit"]
+    texts = [
+        PdfReader(path).pages[0].extract_text() if path.suffix == ".pdf" else path.read_text("utf-8") for path in files
+    ]
     assert len(figure_texts(page)) == len(list(assets.glob("*.pdf"))) == 4
     assert all("simulated" in text and "shares trials" in text for text in texts)
+
+
+def test_the_page_opens_with_the_result(tmp_path):
+    run = write_run(tmp_path / "a", warnings=[f"Warning {number}." for number in range(9)])
+    write_report([run], tmp_path / "page.html")
+    top = (tmp_path / "page.html").read_text("utf-8").partition("</header>")[0]
+    assert f"{100 * run.accuracy.query('window == 5')['accuracy'].mean():.1f} %" in top
+    assert f"{run.mesd['mesd'].median():.3g} s" in top and "95 % interval" in top
+    assert "6 more notes" in top and "Warning 8." in top
+
+
+@pytest.mark.parametrize("options", [{"subjects": 2}, {"subjects": 8, "strength": 50}])
+def test_no_interval_is_shown_where_the_subjects_cannot_give_one(tmp_path, options):
+    write_report([write_run(tmp_path / "a", **options)], tmp_path / "page.html")
+    accuracy = (tmp_path / "page.html").read_text("utf-8").partition("<h2>Switch duration")[0]
+    assert "95 % interval" not in accuracy and "±" not in accuracy and "An interval needs" in accuracy
 
 
 def test_what_is_missing_is_listed(report):

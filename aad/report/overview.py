@@ -1,0 +1,132 @@
+"""The top of the report: the result, what was held out, and what a reader must know beside them."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from aad.report.blocks import NOTHING, Section, Table, number, percent
+from aad.report.selection import Entry, Selection, grouped
+
+HEADLINE_SECONDS = (1, 5, 30)
+MARK = "†"
+MOST_NAMED = 12
+MOST_WARNINGS = 3
+
+Note = tuple[str, str]
+"""A short label and its sentence."""
+
+
+class Tile(NamedTuple):
+    what: str
+    value: str
+    detail: str
+
+
+@dataclass
+class Overview:
+    """The first screen.
+
+    Attributes:
+        lead: Whose figures the tiles show, where the page has several runs.
+        table: The same figures for each of several runs.
+        notices: The labels, what is unfinished and the first warnings; `folded` holds the other warnings.
+    """
+
+    lead: str = ""
+    tiles: list[Tile] = field(default_factory=list)
+    table: Table | None = None
+    facts: list[Note] = field(default_factory=list)
+    notices: list[Note] = field(default_factory=list)
+    folded: list[Note] = field(default_factory=list)
+
+
+def make_overview(selection: Selection, stored: Sequence[Section]) -> Overview:
+    entries, overview = selection.entries, Overview()
+    if len(entries) == 1:
+        overview.tiles = list(_tiles(entries[0]))
+    elif entries:
+        overview.table = _comparison(entries)
+    overview.facts += [(section.title, section.headline) for section in stored if section.headline]
+    notes = [("unfinished", f"{path}: {reason}") for path, reason in selection.unusable]
+    notes += _said_once(entries, [(note, entry) for entry in entries for note in dict.fromkeys(_notes(entry))])
+    warnings = [note for note in notes if note[0] in ("warning", "unfinished", "failed")]
+    # One of each kind stays in sight, however many there are.
+    first = [group[0] for group in grouped(warnings, lambda note: note[0])]
+    rest = [note for note in warnings if note not in first][MOST_WARNINGS - len(first) :]
+    overview.folded = rest if len(rest) > 1 else []
+    overview.notices = [note for note in notes if note not in overview.folded]
+    return overview
+
+
+class Brief:
+    """Shortens a run's title for the page, whose top has said the labels that the title spells out."""
+
+    def __init__(self, entries: Sequence[Entry]) -> None:
+        labels = {entry.title.removeprefix(entry.name) for entry in entries} - {""}
+        # A figure may have broken the title into lines.
+        patterns = [r"\s" + r"\s*".join(map(re.escape, "".join(text.split()))) for text in labels]
+        self.pattern = re.compile("|".join(patterns)) if patterns else None
+
+    def __call__(self, text: object) -> str:
+        return self.pattern.sub(f" {MARK}", str(text)) if self.pattern else str(text)
+
+
+def _tiles(entry: Entry) -> Iterator[Tile]:
+    summary = entry.summary.set_index("window")
+    for window in dict.fromkeys(map(entry.nearest_window, HEADLINE_SECONDS)):
+        row = summary.loc[window]
+        interval = "" if math.isnan(row["low"]) else f"95 % interval {percent(row['low'])} to {percent(row['high'])}; "
+        detail = f"{interval}chance {100 * row['chance']:.0f} %"
+        yield Tile(f"Accuracy at {window:g} s", f"{percent(row['mean'])} %", detail)
+    seconds = entry.mesd(entry.windows).dropna()
+    yield Tile("Median MESD", f"{number(seconds.median())} s", "the time to follow a switch of attention")
+    shortest = summary.iloc[0]
+    yield Tile("Subjects", str(len(seconds)), f"{shortest['above']:g} above guessing at {entry.windows[0]:g} s")
+
+
+def _comparison(entries: Sequence[Entry]) -> Table:
+    windows = sorted({entry.nearest_window(seconds) for entry in entries for seconds in HEADLINE_SECONDS})
+    rows = []
+    for entry in entries:
+        means, seconds = entry.summary.set_index("window")["mean"], entry.mesd(entry.windows).dropna()
+        accuracies = {f"{w:g} s": percent(means[w]) if w in means.index else NOTHING for w in windows}
+        chance = {"Chance": percent(entry.summary["chance"].mean())}
+        rest = {"MESD (s)": number(seconds.median()), "Subjects": str(len(seconds))}
+        rows.append({"Run": entry.title} | accuracies | chance | rest)
+    shown = pd.DataFrame(rows)
+    caption = "Mean accuracy (%) by decision window, and the median time to follow a switch of attention (MESD)."
+    if any(entry.title != entry.name for entry in entries):
+        caption += f" {MARK} marks a run with a label of its own, which the notes give."
+    return Table("overview", caption, shown, shown)
+
+
+def _notes(entry: Entry) -> Iterator[Note]:
+    info = entry.run.info
+    yield from entry.caveats.items()
+    if missing := info.get("missing"):
+        yield "missing", f"No result yet for {_folds(missing, info['seeds'])}."
+    for failures in grouped(info.get("failed", ()), lambda failure: failure["reason"]):
+        yield "failed", f"{_folds(failures, info['seeds'])}: {failures[0]['reason']}"
+    if unscored := [name for name in info["data"]["subjects"] if name not in entry.mesd(entry.windows).dropna()]:
+        yield "warning", f"No labelled test window has been scored for {', '.join(unscored)}."
+    yield from (("warning", text) for text in info.get("warnings", ()))
+
+
+def _said_once(entries: Sequence[Entry], said: Sequence[tuple[Note, Entry]]) -> Iterator[Note]:
+    """Each label once, with each of its sentences and the runs for which that holds, unless it holds for all."""
+    for same_label in grouped(said, lambda item: item[0] if item[0][0] in ("warning", "failed") else item[0][0]):
+        sentences = []
+        for group in grouped(same_label, lambda item: item[0]):
+            text, names = group[0][0][1], [entry.name for _, entry in group]
+            sentences.append(text if len(names) == len(entries) else f"{text} ({'; '.join(names)})")
+        yield same_label[0][0][0], " ".join(sentences)
+
+
+def _folds(jobs: Sequence[dict[str, object]], seeds: Sequence[int]) -> str:
+    names = [f"{job['fold']}" + (f" (seed {job['seed']})" if len(seeds) > 1 else "") for job in jobs]
+    rest = f" and {len(names) - MOST_NAMED} more, which run.json lists" if len(names) > MOST_NAMED else ""
+    return f"{'folds' if len(names) > 1 else 'fold'} {', '.join(names[:MOST_NAMED])}{rest}"
