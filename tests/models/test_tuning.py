@@ -31,7 +31,7 @@ def held_out_hits(kind, trials, seconds, **settings):
 def test_the_penalty_with_the_most_held_out_hits_is_chosen(kind, lengths, seeds):
     differs = False
     for seed in range(seeds):
-        trials = listening(count=4, seconds=40, gain=0.02, talkers=3, seed=seed)
+        trials = listening(count=4, seconds=40, gain=0.004, talkers=3, seed=seed)
         chosen, usual = (
             fitted(kind, trials, penalties=PENALTIES, criterion=criterion)[0].chosen["penalty"]
             for criterion in ("accuracy", "reconstruction")
