@@ -5,6 +5,7 @@ defaults:
   - preprocess: wideband # A model's file may name another.
   - model: ridge
   - protocol: subject_specific
+  - separation: clean
   - trainer: auto
   - logger: csv
   - experiment: null
@@ -28,6 +29,21 @@ select:
 direction: # The classes of direction models.
   labels: side # side, extreme (left-most or right-most talker), sector or azimuth.
   edges: [-60, 60] # The borders between sectors, in degrees.
+
+separation: # What gives a stream decoder its streams. Its file adds the method's own keys.
+  name: null
+  _target_: null
+  train_on: clean # Or separated. Tests are always on the separated streams.
+
+scene: # What the microphones hear, unless a manifest gives their recording.
+  reverberation: 0.3 # Seconds for 60 dB of decay; 0 for no walls.
+  snr: null # dB by which the talkers together exceed diffuse speech-shaped noise; null for none.
+  azimuths: null # Degrees, in place of the data's.
+  distance: 1 # Metres to each talker.
+  room: [6, 5, 3] # Length, width and height in metres.
+  microphones: 3 # Behind each ear; or their positions in metres, as [ahead, left, up], the left ear's first.
+  fs: 16000 # Hz
+  seed: 0 # Of the noise.
 
 # One job's share of a run. Shares merge in the run folder.
 folds: null # Names of folds or subjects, or numbers from 0.

@@ -65,8 +65,7 @@ class Store:
             rows = self.rows(Segment(number))
             eeg[rows] = trial.eeg.T
             if n_streams:
-                own = trial.features if envelopes.ndim == 3 else trial.features[:, 0]
-                envelopes[rows, : len(own)] = np.moveaxis(own, -1, 0)
+                _lay_streams(trial, envelopes[rows])
             self.target[rows] = directions.targets(trial) if directions else trial.attended
             _release_pages(trial.eeg)
         self.eeg, self.envelopes = torch.from_numpy(eeg), torch.from_numpy(envelopes)
@@ -95,6 +94,11 @@ class Store:
     def part(self, segments: Iterable[Segment] | None = None) -> "Part":
         """The given segments, or by default every trial."""
         return Part(self, tuple(map(Segment, self.trials) if segments is None else segments))
+
+
+def _lay_streams(trial: Trial, place: np.ndarray) -> None:
+    own = trial.features if place.ndim == 3 else trial.features[:, 0]
+    place[:, : len(own)] = np.moveaxis(own, -1, 0)
 
 
 def stream_shape(trials: Sequence[Trial], n_streams: int) -> tuple[int, ...]:
@@ -162,6 +166,18 @@ class Part:
         """(time - 1,): whether the target or the attended talker changes after each sample."""
         trial = self.store.trials[segment.trial]
         return (np.diff(self.target(segment)) != 0) | (np.diff(trial.attended[segment.samples(trial)]) != 0)
+
+    def as_tested(self) -> "Part":
+        """The same segments with their trials' separated streams, if they have any, in place of the clean ones."""
+        trials = {segment.trial: self.store.trials[segment.trial] for segment in self.segments}
+        if not any(trial.separated for trial in trials.values()):
+            return self
+        store, envelopes = object.__new__(Store), self.store.envelopes.cpu().numpy().copy()
+        vars(store).update(vars(self.store))  # `copy` would go through `__getstate__`, and lose the trials' signals.
+        for number, trial in trials.items():
+            _lay_streams(trial.as_tested(), envelopes[store.rows(Segment(number))])
+        store.envelopes = torch.from_numpy(envelopes).to(store.eeg.device)
+        return replace(self, store=store)
 
     def without_labels(self) -> "Part":
         return replace(self, labelled=False)

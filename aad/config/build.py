@@ -12,6 +12,9 @@ from aad.datasets.source import Source
 from aad.errors import InputError, check_number
 from aad.preprocessing.pipeline import Preprocess
 from aad.runs.study import Factory, Hardware, Recipe, Share, Study, construct
+from aad.separation.hearing_aid import Separation
+from aad.separation.scene import Scene
+from aad.separation.separator import Separator
 from aad.splits.directions import Directions
 from aad.splits.protocols import Protocol
 from aad.training.observer import Observer
@@ -35,12 +38,41 @@ def make_preprocess(config: Config) -> Preprocess:
     return construct(Preprocess, "preprocess", config["preprocess"])
 
 
+def make_separation(config: Config) -> Separation | None:
+    """None for the clean streams."""
+    settings = dict(config.get("separation") or {})
+    if settings.get("_target_") is None:
+        return None
+    name, train_on = settings.pop("name", None), settings.pop("train_on", "clean")
+    factory = _factory(settings, "separation")
+    separator = Separator(factory.locate(), factory.arguments)
+    return Separation(str(name or separator.name), separator, construct(Scene, "scene", config["scene"]), train_on)
+
+
+def without_unused(config: Config) -> tuple[Config, tuple[str, ...]]:
+    """The config without a separation and a scene that have no effect, and a warning if either was set.
+
+    Runs that differ only in those are then one run.
+    """
+    if (config.get("separation") or {}).get("_target_") is None:
+        typed = construct(Scene, "scene", config.get("scene", {})) != Scene()
+        remarks = ("With separation=clean there is no room, so scene has no effect.",) * typed
+    else:
+        from aad.runs.checkpoint import model_class
+
+        if model_class(_factory(config["model"], "model")).decodes == "stream":
+            return config, ()
+        remarks = ("A direction decoder reads no sound, so separation and scene have no effect.",)
+    return {key: value for key, value in config.items() if key not in ("separation", "scene")}, remarks
+
+
 def make_logger(config: Config) -> Observer:
     return _factory(config["logger"], "logger")()
 
 
 def make_study(config: Config, in_sweep: bool = False) -> Study:
     """Under a sweep, `output` is the parent of the jobs' folders."""
+    config, remarks = without_unused(config)
     model, trainer = dict(config["model"]), dict(config["trainer"])
     recipe, name = _recipe(model.pop("recipe"), trainer.pop("max_epochs")), model.pop("name")
     factory = _factory(model, "model")
@@ -82,6 +114,8 @@ def make_study(config: Config, in_sweep: bool = False) -> Study:
         control=_factory(config["control"], "control")() if config.get("control") else None,
         impostors=impostors,
         impostor_spacing=spacing,
+        separation=make_separation(config),
+        remarks=remarks,
     )
     if config["output"] is None:
         return study

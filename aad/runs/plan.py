@@ -1,6 +1,7 @@
 """What a run will do, as `training/planning.py` works it out."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.signal_spec import SignalSpec
@@ -19,6 +20,7 @@ class Plan:
         subjects: Those who should get an accuracy: all but those of a dataset that is only trained on.
         directions: The classes of a direction model; None for a stream model.
         example: An untrained model, for what it says about itself.
+        separation: What the record says of the separation, if there is one.
     """
 
     study: Study
@@ -32,6 +34,7 @@ class Plan:
     caveats: dict[str, str]
     warnings: list[str]
     identity: str
+    separation: dict[str, Any] | None = None
 
     @property
     def closed_form(self) -> bool:

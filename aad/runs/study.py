@@ -11,6 +11,7 @@ from typing import Any
 from aad.datasets.source import Source
 from aad.errors import InputError, check_choice, check_number, suggest
 from aad.preprocessing.pipeline import Preprocess
+from aad.separation.hearing_aid import Separation
 from aad.splits.directions import Directions
 from aad.splits.protocols import Protocol
 from aad.trial import Trial
@@ -172,6 +173,8 @@ class Study:
         control: Changes the preprocessed trials, for a control experiment.
         output: The run folder; by default one in `parent` that is named after the run's identity.
         impostors: The number of rivals that a trial with one talker gets, `impostor_spacing` seconds apart.
+        separation: What gives the streams that are tested on; None for the clean ones.
+        remarks: Warnings about the settings.
     """
 
     config: dict[str, Any]
@@ -194,3 +197,5 @@ class Study:
     parent: Path = Path("runs")
     impostors: int = 0
     impostor_spacing: float | None = None
+    separation: Separation | None = None
+    remarks: tuple[str, ...] = ()

@@ -167,6 +167,7 @@ class Record:
                 "channels": list(plan.signal.channels),
             },
             "protocol": study.protocol.name,
+            **({"separation": plan.separation} if plan.separation else {}),
             "candidates": list(plan.signal.classes) or None,
             "windows": list(plan.signal.windows),
             "hop": study.hop,

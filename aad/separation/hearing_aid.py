@@ -62,6 +62,11 @@ class Separation:
         A trial without clean streams gets the separated ones as its `streams` too. `progress` is called with each
         subject whose sound is not in the cache.
         """
+        if "dataset" in settings.features:
+            raise InputError(
+                "preprocess.features=dataset are those of the clean sounds, and cannot be computed from what "
+                f"separation={self.name} gives. Choose other features."
+            )
         load, tell = cache(self.separator.load), cache(progress or str)
 
         def separate(trial: Trial) -> Trial:

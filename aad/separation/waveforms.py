@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import scipy
-import soundfile
 
 from aad import cache_space
 from aad.dsp.envelope import open_sound
@@ -37,6 +36,8 @@ def play(origins: Sequence[Origin], fs: int, n_samples: int) -> np.ndarray:
 
 def channels(origin: Origin) -> list[Origin]:
     """Each channel of a sound file as an origin of its own."""
+    import soundfile
+
     with open_sound(str(origin.path)):  # This explains a file that cannot be read.
         return [replace(origin, channel=channel) for channel in range(soundfile.info(origin.path).channels)]
 
@@ -66,6 +67,8 @@ def content(origins: Sequence[Origin]) -> list[tuple[str, int | None, float, flo
 
 def cached_sound(key: str, fs: int, n_samples: int, compute: Callable[[], np.ndarray]) -> Path:
     """A file with the sound (channel, time) that `compute` gives. Like an envelope, it is computed once."""
+    import soundfile
+
     path = cache_dir() / "separated" / key / "sound.wav"
     cache_space.use(path.parent)
 

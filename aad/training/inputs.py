@@ -12,6 +12,7 @@ from aad.files import digest
 from aad.preprocessing import cache
 from aad.preprocessing.montage import align_channels
 from aad.runs.study import Study
+from aad.training.separated_inputs import separate
 from aad.trial import Trial
 
 
@@ -33,6 +34,8 @@ def load_inputs(study: Study, status: Callable[[str], None] | None = None) -> In
         trials = [replace(trial, subject=f"{trial.subject} (training set)") for trial in trials]
         n_training, fingerprint = len(trials), digest([fingerprint, tested.fingerprint])
         trials = align_channels(trials + tested.trials)
+    if study.separation:
+        trials = separate(trials, n_training, study.separation, study.preprocess, status)
     trials = add_impostors(trials, study.impostors, study.impostor_spacing)
     return Inputs(study.control(trials) if study.control else trials, n_training, fingerprint)
 

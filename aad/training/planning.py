@@ -19,6 +19,7 @@ from aad.runs.study import Recipe, Study, construct
 from aad.splits.directions import Directions
 from aad.splits.folds import Fold
 from aad.training.inputs import load_inputs
+from aad.training.separated_inputs import with_separation
 from aad.trial import UNKNOWN, Trial
 
 SIMULATED = "These results come from simulated data."
@@ -60,13 +61,14 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     caveats |= _imbalance(
         trials[n_training:], Directions("extreme").fit(trials) if example.uses_position else directions
     )
-    warnings += unused
+    warnings += [*unused, *study.remarks]
     warnings += (study.test_source.remarks() if study.test_source else []) + study.source.remarks()
     warnings += dict.fromkeys(note for trial in trials for note in trial.notes)
     warnings += dict.fromkeys(note for fold in folds for note in fold.notes)
     identity = run_identity(study, fingerprint)
     subjects = list(dict.fromkeys(trial.subject for trial in trials[n_training:]))
-    return Plan(study, trials, subjects, fingerprint, folds, signal, directions, example, caveats, warnings, identity)
+    plan = Plan(study, trials, subjects, fingerprint, folds, signal, directions, example, caveats, warnings, identity)
+    return with_separation(plan, n_training)
 
 
 def _offered(study: Study, kind: type[Decoder]) -> tuple[Study, list[str]]:

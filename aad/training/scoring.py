@@ -22,6 +22,7 @@ def score_table(model: Decoder, part: Part, seed: int, hop: float | None = None)
     A talker that the trial lacks scores NaN. Where the model gives NaN, all score minus infinity: a tie, so no hit.
     """
     model.eval()
+    part = part.as_tested()
     if "adapts" not in model.caveats:
         return _table(model, part, seed, hop)
     by_subject: dict[str, list[Segment]] = {}
