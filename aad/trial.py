@@ -25,6 +25,10 @@ class Origin:
     path: str | None = None
     channel: int | None = None
 
+    def overlap(self, other: "Origin") -> float:
+        """The seconds that two stretches share, or 0."""
+        return max(0.0, min(self.stop, other.stop) - max(self.start, other.start)) * (self.source == other.source)
+
 
 @dataclass(frozen=True, eq=False)
 class Stream:

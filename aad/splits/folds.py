@@ -1,9 +1,12 @@
 """Folds, described in seconds so that they do not depend on any model's rate."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aad.trial import Trial
+
+if TYPE_CHECKING:
+    from aad.splits.account import FoldAccount
 
 
 @dataclass(frozen=True, order=True)
@@ -28,9 +31,10 @@ class Fold:
     Attributes:
         name: Unique in the run, and safe as a folder name.
         group: Folds of one group draw on the same trials, so a model may share work between them.
-        caveats: Leaks that stay open in this fold, as a sentence for each short label.
+        caveats: Leaks that stay open by its account, as a sentence for each short label.
         notes: Lesser warnings, which do not touch the test data.
         pretraining: A fold with no test data, whose model this one starts from.
+        account: What it holds out and shares. That of a pretraining fold is drawn up against this fold's test data.
     """
 
     name: str
@@ -41,6 +45,7 @@ class Fold:
     caveats: dict[str, str] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     pretraining: "Fold | None" = None
+    account: "FoldAccount | None" = field(default=None, compare=False, repr=False)
 
     @property
     def trials(self) -> set[int]:
@@ -60,3 +65,12 @@ class Fold:
         if self.pretraining:
             described["pretraining"] = self.pretraining.describe()
         return described
+
+    @classmethod
+    def from_description(cls, name: str, described: dict[str, Any]) -> "Fold":
+        def segment(item: Any) -> Segment:
+            return Segment(item) if isinstance(item, int) else Segment(item[0], item[1], item[2] or float("inf"))
+
+        train, validation, test = (tuple(map(segment, described[part])) for part in ("train", "validation", "test"))
+        before = cls.from_description(name, described["pretraining"]) if "pretraining" in described else None
+        return cls(name, name, train, validation, test, pretraining=before)

@@ -6,16 +6,12 @@ from urllib.parse import quote
 
 from aad.errors import InputError, check_choice, check_number
 from aad.files import digest
+from aad.splits import leaks
+from aad.splits.account import Accountant
 from aad.splits.folds import Fold, Segment, Segments
 from aad.splits.splitter import Split, Splitter, without
 from aad.trial import Trial
 
-CAVEATS = {
-    "shares trials": "Training and test data come from the same trials, so a model can score by recognising the trial.",
-    "shares audio": "The test audio is also in the training data and predicts the label, so a model can score by "
-    "recognising the audio.",
-    "one-sided folds": "Not every fold has both sides in its training and its test data.",
-}
 MOST_VALIDATION_SUBJECTS = 3
 
 
@@ -32,6 +28,7 @@ class Protocol:
     validation: float = 0.15
     hold_out_audio: bool | str = "auto"
     seed: int = 0
+    trim: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("protocol.training", self.training, ["own", "pooled", "others", "finetune", "other_dataset"])
@@ -42,27 +39,45 @@ class Protocol:
         check_number("protocol.segment", self.segment, above=0)
         check_number("protocol.test_share", self.test_share, above=0, below=1)
         check_number("protocol.validation", self.validation, above=0, at_most=0.5)
+        if self.trim is not None:
+            check_number("protocol.trim", self.trim, above=0)
+
+    @property
+    def splits_trials(self) -> bool:
+        return self.split in ("segments", "random_segments")
+
+    def holds_audio(self, predicts: bool) -> bool:
+        """Whether to keep the test audio out of training, given whether it predicts the label."""
+        return predicts if self.hold_out_audio == "auto" else bool(self.hold_out_audio)
 
     def make_folds(self, trials: Sequence[Trial], n_training: int = 0, final: bool = False) -> list[Fold]:
         """Split a run's trials.
 
         Args:
-            n_training: For `other_dataset`, how many of the first trials belong to the training set.
+            n_training: How many of the first trials belong to a dataset that is only trained on.
             final: Add folds with no test data that train on everything: one a subject if training is on own data.
         """
-        maker = _FoldMaker(self, Splitter(trials, self.seed))
-        everything = tuple(map(Segment, range(len(trials))))
+        splitter = Splitter(trials, self.seed)
+        maker = _FoldMaker(self, splitter, Accountant(splitter))
+        everything = tuple(Segment(number, stop=self._stop(trial)) for number, trial in enumerate(trials))
         if self.training == "other_dataset":
             folds = [maker.across(everything[:n_training], everything[n_training:])]
+        elif self.training == "finetune":
+            folds = list(maker.finetune(everything, n_training))
         else:
             folds = list(getattr(maker, self.training)(everything))
         return folds + list(maker.final(everything)) if final else folds
+
+    def _stop(self, trial: Trial) -> float:
+        count = (trial.n_samples + 0.5) / trial.fs // self.trim if self.trim else 0
+        return float(count * self.trim) if self.trim and count else float("inf")
 
 
 @dataclass(frozen=True)
 class _FoldMaker:
     protocol: Protocol
     splitter: Splitter
+    accountant: Accountant
 
     def own(self, everything: Segments) -> Iterator[Fold]:
         for subject, pool in self.splitter.by_subject(everything).items():
@@ -86,14 +101,16 @@ class _FoldMaker:
                 name = _slug(subject) + (f"-{index + 1}" if len(splits) > 1 else "")
                 yield self._fold(name, "all", train, test, matters)
 
-    def finetune(self, everything: Segments) -> Iterator[Fold]:
+    def finetune(self, everything: Segments, n_training: int) -> Iterator[Fold]:
         matters = self._audio_matters(everything)
-        for subject, own in self._subjects(everything).items():
+        tuned = self.splitter.by_subject(everything[n_training:]) if n_training else self._subjects(everything)
+        for subject, own in tuned.items():
+            others = everything[:n_training] or without(everything, own)
             for fold in self._folds(_slug(subject), own, matters or self._audio_matters(own)):
-                first = self._fold("", fold.group, without(everything, own), fold.test, matters)
+                first = self._fold("", fold.group, others, fold.test, matters)
                 name = f"{fold.group}-{digest([segment.trial for segment in first.train])[:8]}"
                 pretraining = replace(first, name=name, test=())
-                yield replace(fold, pretraining=pretraining, caveats=fold.caveats | first.caveats)
+                yield replace(fold, pretraining=pretraining, caveats=first.caveats | fold.caveats)
 
     def across(self, train: Segments, test: Segments) -> Fold:
         return self._fold("across", "all", train, test, self._audio_matters(train + test))
@@ -116,10 +133,7 @@ class _FoldMaker:
         return pools
 
     def _audio_matters(self, pool: Segments) -> bool:
-        return self.protocol.hold_out_audio is True or self.splitter.audio.predicts_label(pool)
-
-    def _holds_audio(self, matters: bool) -> bool:
-        return matters and self.protocol.hold_out_audio is not False
+        return self.splitter.audio.predicts_label(pool)
 
     def _folds(self, group: str, pool: Segments, matters: bool) -> Iterator[Fold]:
         for index, (train, test) in enumerate(self._splits(pool, matters)):
@@ -132,16 +146,16 @@ class _FoldMaker:
         if protocol.split == "stories":
             return splitter.stories(pool)
         if protocol.split == "trials":
-            by_audio = splitter.by_audio(pool, protocol.folds) if self._holds_audio(matters) else []
-            return by_audio or splitter.k_fold(pool, protocol.folds)
+            by_audio = splitter.by_audio(pool, protocol.folds) if self.protocol.holds_audio(matters) else []
+            return by_audio or splitter.k_fold(splitter.units(pool), protocol.folds)
         segments = splitter.cut(pool, protocol.segment)
         if protocol.split == "random_segments":
-            return splitter.k_fold(segments, protocol.folds)
+            return splitter.k_fold([(segment,) for segment in segments], protocol.folds)
         return [(without(segments, [segment]), (segment,)) for segment in segments]
 
     def _unseen(self, others: Segments, own: Segments, matters: bool) -> list[Split]:
         """Test a subject in one go or, if the others heard much of the same audio, a share of the audio at a time."""
-        if self._holds_audio(matters) and len(self.splitter.audio.apart_from(others, own)) < len(others) / 2:
+        if self.protocol.holds_audio(matters) and len(self.splitter.audio.apart_from(others, own)) < len(others) / 2:
             tests = [test for _, test in self.splitter.by_audio(own, self.protocol.folds)]
             if tests and all(self._purged(others, test) for test in tests):
                 return [(others, test) for test in tests]
@@ -160,28 +174,15 @@ class _FoldMaker:
                 "there are too few trials, stories or talkers to hold one out. Leave such a subject out with "
                 "data.subjects, or split inside trials with protocol=random_segments and a shorter protocol.segment."
             )
-        if self._holds_audio(matters):
+        if not self.protocol.splits_trials:
+            train = splitter.apart_from_blocks(train, test)
+        if hold_audio := self.protocol.holds_audio(matters):
             train = self._purged(train, test) or train
-        tested = {segment.trial for segment in test}
-        other_trials = tuple(segment for segment in train if segment.trial not in tested)
-        is_open = {
-            "shares trials": other_trials != train,
-            "shares audio": matters and splitter.audio.apart_from(other_trials, test) != other_trials,
-            "one-sided folds": self.protocol.split != "segments" and splitter.sides(train) != splitter.sides(test),
-        }
-        caveats = {label: CAVEATS[label] for label, holds in is_open.items() if holds}
-        hold_audio = self._holds_audio(matters) and not is_open["shares audio"]
-        train, validation = self._validate(train, name, hold_audio, test)
-        return Fold(name, group, train, validation, test, caveats, tuple(self._remarks(train, validation, hold_audio)))
-
-    def _remarks(self, train: Segments, validation: Segments, hold_audio: bool) -> Iterator[str]:
-        """Where the validation data is not what was asked for. The test data is not affected."""
-        if self.protocol.split in ("trials", "holdout") and {s.trial for s in train} & {s.trial for s in validation}:
-            yield "Too few trials to hold some out for validation: the ends of the training trials were used instead."
-        elif hold_audio and self.splitter.audio.apart_from(train, validation) != train:
-            yield "The validation data shares audio with the training data, so its accuracy may be too high."
-        elif self.protocol.split == "trials" and len(validation) >= len(train) and self.protocol.validation < 0.3:
-            yield "With so few trials, validation took half of the training data in some folds."
+            hold_audio = not self.accountant.heard(test, train)
+        fold = Fold(name, group, *self._validate(train, name, hold_audio, test), test)
+        account = self.accountant(fold, matters)
+        notes = tuple(leaks.remarks(account, self.protocol))
+        return replace(fold, account=account, caveats=leaks.caveats(account, self.protocol), notes=notes)
 
     def _validate(self, pool: Segments, name: str, hold_audio: bool, test: Segments = ()) -> Split:
         """Hold out validation data as the test data is held out, or else in the nearest way that the pool allows."""
@@ -201,7 +202,8 @@ class _FoldMaker:
             if hold_audio and not (len(options) > 2 and splitter.audio.apart_from(*options[0]) == options[0][0]):
                 options = by_audio if len(by_audio := splitter.by_audio(pool, count)) > 2 else options
             if len(options) < 3:
-                options = splitter.balanced([(segment,) for segment in pool], count)
+                singles = [(segment,) for segment in pool]
+                options = splitter.balanced(singles if self.protocol.splits_trials else splitter.units(pool), count)
         # Positions that recur may be classes, and none of those may leave the training data.
         if len(positions := splitter.positions(pool)) < len(pool):
             options = [option for option in options if splitter.positions(option[0]) == positions]

@@ -8,8 +8,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from aad.errors import InputError
+from aad.splits.blocks import Blocks, same_key
 from aad.splits.folds import Segment, Segments
-from aad.splits.shared_audio import SharedAudio
+from aad.splits.shared_audio import SharedAudio, gathered
 from aad.trial import UNKNOWN, Trial
 
 Split = tuple[Segments, Segments]
@@ -27,10 +28,40 @@ class Splitter:
     def __init__(self, trials: Sequence[Trial], seed: int) -> None:
         self.trials, self.seed = trials, seed
         self.azimuths, self._strata = cache(self._find_azimuths), cache(self._find_strata)
+        self.talkers = cache(self._find_talkers)
 
     @cached_property
     def audio(self) -> SharedAudio:
         return SharedAudio(self.trials)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks(self.trials)
+
+    def units(self, pool: Segments, by_audio: bool = False) -> list[Segments]:
+        """The groups that a split must not cut: blocks, and on request those that share audio.
+
+        If no block can be spared from training, single trials take their place, and the run is labelled.
+        """
+        links = list(same_key(self.blocks.of[segment.trial] for segment in pool))
+        sides = [self.sides(block) for block in gathered(pool, links)]
+        counts = Counter(side for own in sides for side in own)
+        if len(sides) < 2 or not any(all(counts[side] > 1 for side in own) for own in sides):
+            links = []
+        return gathered(pool, links + self.audio.links(pool) if by_audio else links)
+
+    def apart_from_blocks(self, train: Segments, test: Segments) -> Segments:
+        """The training segments without the tested blocks or else, if a side would go, without the tested samples."""
+        tested, block = {segment.trial for segment in test}, self.blocks.of
+        blocks = {block[number] for number in tested}
+        near = set[int]().union(*(self.blocks.overlapping.get(number, ()) for number in tested))
+        for kept in (
+            tuple(segment for segment in train if block[segment.trial] not in blocks),
+            tuple(segment for segment in train if segment.trial not in near),
+        ):
+            if kept and (len(kept) == len(train) or self.sides(kept) == self.sides(train)):
+                return kept
+        return train
 
     def subject(self, segment: Segment) -> str:
         return self.trials[segment.trial].subject
@@ -54,11 +85,16 @@ class Splitter:
         """Whether left (False) and right (True) are attended in these segments."""
         return {azimuth > 0 for azimuth in self.positions(segments) if azimuth}
 
+    def _find_talkers(self, number: int) -> tuple[str | None, ...]:
+        """A trial's attended talkers, in order; None for one without a name."""
+        trial = self.trials[number]
+        changes = np.flatnonzero(np.diff(trial.attended, prepend=UNKNOWN))
+        streams = [stream for stream in dict.fromkeys(trial.attended[changes].tolist()) if stream != UNKNOWN]
+        return tuple(trial.played[stream].talker if trial.played else None for stream in streams)
+
     def talker(self, segment: Segment) -> str | None:
         """The talker who is attended first in a segment's trial."""
-        trial = self.trials[segment.trial]
-        known = trial.attended[trial.attended != UNKNOWN]
-        return trial.streams[known[0]].talker if trial.streams and len(known) else None
+        return next(iter(self.talkers(segment.trial)), None)
 
     def rng(self, pool: Segments) -> np.random.Generator:
         """Seeded by the pool's first subject, so that a subject's folds do not depend on who else is in the run."""
@@ -108,7 +144,7 @@ class Splitter:
 
     def by_audio(self, pool: Segments, most: int) -> list[Split]:
         """Balanced folds with no audio in common. Where groups of audio must be joined, a story stays together."""
-        groups = self.audio.groups(pool)
+        groups = self.units(pool, by_audio=True)
         splits = self.balanced(groups, most)
         if len(splits) < min(most, len(groups)):
             by_story: dict[Hashable, Segments] = {}
@@ -119,16 +155,15 @@ class Splitter:
                 return joined
         return splits
 
-    def k_fold(self, pool: Segments, count: int) -> list[Split]:
+    def k_fold(self, groups: Sequence[Segments], count: int) -> list[Split]:
         """Stratified folds; fewer than `count` if only fewer can have both sides."""
-        singles = [(segment,) for segment in pool]
-        return self.balanced(singles, count) or self.deal(singles, min(count, len(pool)))
+        return self.balanced(groups, count) or self.deal(groups, min(count, len(groups)))
 
     def cut(self, pool: Segments, seconds: float) -> Segments:
         """Cut whole trials into segments. A rest of less than half a segment stays with the last one."""
         segments = []
         for whole in pool:
-            count = max(1, int(self.trials[whole.trial].duration / seconds + 0.45))
+            count = max(1, int(min(whole.stop, self.trials[whole.trial].duration) / seconds + 0.45))
             stops = [*(seconds * index for index in range(1, count)), whole.stop]
             segments += [Segment(whole.trial, seconds * index, stop) for index, stop in enumerate(stops)]
         return tuple(segments)
@@ -149,8 +184,8 @@ class Splitter:
         test: list[Segment] = []
         for own in self.by_subject(pool).values():
             own = tuple(sorted(own, key=lambda segment: (self.trials[segment.trial].order or 0, segment)))
-            groups = self.audio.groups(own)
-            groups = groups if len(groups) > 1 else [(segment,) for segment in own]
+            groups = self.units(own, by_audio=True)
+            groups = groups if len(groups) > 1 else self.units(own)
             count = min(len(groups) - 1, max(1, round(share * len(groups))))
             test += [segment for group in groups[len(groups) - count :] for segment in group]
         return without(pool, test), tuple(sorted(test))

@@ -8,3 +8,4 @@ test_share: 0.2222 # For the holdout split.
 validation: 0.15 # The share of the training data that is held out for validation.
 hold_out_audio: auto # true, false, or auto: wherever the audio predicts the label.
 seed: 0
+trim: null # Seconds: use only whole multiples of this from each trial, as in 60 for whole minutes.
