@@ -1,4 +1,4 @@
-"""The account of a whole run: what was really done, as plain values for `run.json`. docs/reference.md lists its keys."""
+"""The account of a whole run: what was really done, as the plain values that `run.json` keeps."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence

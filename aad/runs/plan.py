@@ -1,6 +1,6 @@
 """What a run will do, as `training/planning.py` works it out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from aad.models.base.decoder import ClosedForm, Decoder
@@ -21,6 +21,7 @@ class Plan:
         directions: The classes of a direction model; None for a stream model.
         example: An untrained model, for what it says about itself.
         separation: What the record says of the separation, if there is one.
+        account: What is really held out and trained on, from which the labels and the methods paragraph follow.
     """
 
     study: Study
@@ -35,6 +36,7 @@ class Plan:
     warnings: list[str]
     identity: str
     separation: dict[str, Any] | None = None
+    account: dict[str, Any] = field(default_factory=dict)
 
     @property
     def closed_form(self) -> bool:

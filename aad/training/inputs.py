@@ -7,25 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from aad.batches.impostors import add_impostors
+from aad.datasets.public import PublicDataset
+from aad.datasets.source import Source
 from aad.errors import InputError, check_choice
 from aad.files import digest
 from aad.preprocessing import cache
 from aad.preprocessing.montage import align_channels
+from aad.preprocessing.same_audio import identify_audio
 from aad.runs.study import Study
 from aad.training.separated_inputs import separate
 from aad.trial import Trial
 
 
 class Inputs(NamedTuple):
-    """Preprocessed trials, of which the first `n_training` come from a dataset that is only trained on."""
+    """Preprocessed trials, of which the first `n_training` come from a dataset that is only trained on.
+
+    `listeners` has the marks of each tested subject's recordings, whatever conditions are selected.
+    """
 
     trials: list[Trial]
     n_training: int
     fingerprint: str
+    listeners: dict[str, list[str]]
 
 
-def load_inputs(study: Study, status: Callable[[str], None] | None = None) -> Inputs:
-    prepared = cache.load(study.source, study.preprocess, status)
+def load_inputs(study: Study, status: Callable[[str], None] | None = None, by_content: bool = False) -> Inputs:
+    """`by_content` gives copies of a sound the same origins, as the splits need them."""
+    prepared = tested = cache.load(study.source, study.preprocess, status)
     trials, n_training, fingerprint = _select(prepared.trials, study.conditions), 0, prepared.fingerprint
     if study.test_source is not None:
         tested = cache.load(study.test_source, study.preprocess, status)
@@ -36,8 +44,18 @@ def load_inputs(study: Study, status: Callable[[str], None] | None = None) -> In
         trials = align_channels(trials + tested.trials)
     if study.separation:
         trials = separate(trials, n_training, study.separation, study.preprocess, status)
-    trials = add_impostors(trials, study.impostors, study.impostor_spacing)
-    return Inputs(study.control(trials) if study.control else trials, n_training, fingerprint)
+    trials = add_impostors(identify_audio(trials) if by_content else trials, study.impostors, study.impostor_spacing)
+    listeners = _listeners(study.test_source or study.source, tested.trials)
+    return Inputs(study.control(trials) if study.control else trials, n_training, fingerprint, listeners)
+
+
+def _listeners(source: Source, trials: list[Trial]) -> dict[str, list[str]]:
+    """In a public dataset a subject is one person, in whichever of its layouts."""
+    marks: dict[str, set[str]] = {}
+    for trial in trials:
+        own = marks.setdefault(trial.subject, {source.name} if isinstance(source, PublicDataset) else set())
+        own.update(digest(origin.source)[:12] for origin in trial.recordings)
+    return {subject: sorted(own) for subject, own in marks.items()}
 
 
 def _check_distinct(train: list[Trial], test: list[Trial]) -> None:

@@ -12,26 +12,29 @@ from aad.errors import InputError
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.signal_spec import SignalSpec
 from aad.preprocessing.features import feature_sizes
+from aad.runs.account import draw_up, imbalance, scarcity
 from aad.runs.checkpoint import build_model, model_class
-from aad.runs.identity import run_identity
+from aad.runs.identity import code_warnings, run_identity
 from aad.runs.plan import Plan
 from aad.runs.study import Recipe, Study, construct
 from aad.splits.directions import Directions
 from aad.splits.folds import Fold
 from aad.training.inputs import load_inputs
 from aad.training.separated_inputs import with_separation
-from aad.trial import UNKNOWN, Trial
+from aad.trial import Trial
 
 SIMULATED = "These results come from simulated data."
+FEWEST_SAMPLES = {"stream": 3, "direction": 2}
+"""In a window. With fewer, every correlation is 1 or -1 and every variance 0, so the scores tie."""
 
 
 def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan:
     kind = model_class(study.model)
     study, unused = _offered(study, kind)
-    trials, n_training, fingerprint = load_inputs(study, status)
+    trials, n_training, fingerprint, listeners = load_inputs(study, status, by_content=True)
     directions = _check_labels(study, kind, trials)
     folds = study.protocol.make_folds(trials, n_training, study.share.final)
-    windows, warnings = _usable_windows(study, trials, folds)
+    windows, warnings = _usable_windows(study, trials, folds, FEWEST_SAMPLES[kind.decodes])
     first = trials[0]
     signal = SignalSpec(
         fs=float(first.fs),
@@ -58,9 +61,11 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     if study.hop is not None and study.hop < windows[-1]:
         caveats["overlapping windows"] = "The test windows overlap, so they are not independent decisions."
     # To a model that gets its streams from left to right, the attended place is a direction.
-    caveats |= _imbalance(
-        trials[n_training:], Directions("extreme").fit(trials) if example.uses_position else directions
-    )
+    classes = Directions("extreme").fit(trials) if example.uses_position else directions
+    refitted = isinstance(example, ClosedForm) and not study.recipe.refine and study.protocol.training != "finetune"
+    account = draw_up(trials, folds, classes, refitted) | {"listeners": listeners}
+    caveats |= imbalance(account)
+    warnings += [*scarcity(account, study.protocol), *code_warnings(study)]
     warnings += [*unused, *study.remarks]
     warnings += (study.test_source.remarks() if study.test_source else []) + study.source.remarks()
     warnings += dict.fromkeys(note for trial in trials for note in trial.notes)
@@ -68,7 +73,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     identity = run_identity(study, fingerprint)
     subjects = list(dict.fromkeys(trial.subject for trial in trials[n_training:]))
     plan = Plan(study, trials, subjects, fingerprint, folds, signal, directions, example, caveats, warnings, identity)
-    return with_separation(plan, n_training)
+    return with_separation(replace(plan, account=account), n_training)
 
 
 def _offered(study: Study, kind: type[Decoder]) -> tuple[Study, list[str]]:
@@ -123,31 +128,24 @@ def _check_recipe(recipe: Recipe) -> None:
         recipe.scheduler.check("model.recipe.scheduler", optimizer)
 
 
-def _usable_windows(study: Study, trials: list[Trial], folds: list[Fold]) -> tuple[tuple[float, ...], list[str]]:
+def _usable_windows(
+    study: Study, trials: list[Trial], folds: list[Fold], fewest: int
+) -> tuple[tuple[float, ...], list[str]]:
     fs = trials[0].fs
     if round(study.windows[0] * fs) < 1:
         raise InputError(f"windows holds {study.windows[0]:g} s, which is less than one sample at {fs:g} Hz.")
     tested = [(trials[s.trial], s.samples(trials[s.trial])) for fold in folds for s in fold.test]
     longest = max(Rounds.of(trial, samples.stop - samples.start).length for trial, samples in tested)
     unit = "stretch that has its impostors" if tested[0][0].has_impostors else "test segment"
-    usable = tuple(seconds for seconds in study.windows if round(seconds * fs) <= longest)
-    too_long = ", ".join(f"{seconds:g}" for seconds in study.windows[len(usable) :])
-    reason = f"Windows of {too_long} s are longer than the longest {unit}, which lasts {longest / fs:g} s"
-    if not usable:
-        raise InputError(f"{reason}. Choose shorter ones, as in windows=[1,2].")
-    return usable, [f"{reason}, and are left out."] if too_long else []
-
-
-def _imbalance(trials: list[Trial], directions: Directions | None) -> dict[str, str]:
-    """Say so if always naming one direction would beat chance clearly for some subject."""
-    if directions is None or len(directions.classes) < 2:
-        return {}
-    counts: dict[str, np.ndarray] = {}
-    for trial in trials:
-        targets = directions.targets(trial)
-        found = np.bincount(targets[targets != UNKNOWN], minlength=len(directions.classes))
-        counts[trial.subject] = counts.get(trial.subject, 0) + found
-    share, subject = max((found.max() / max(found.sum(), 1), subject) for subject, found in counts.items())
-    if share <= 1 / len(directions.classes) + 0.1:
-        return {}
-    return {"unbalanced": f"Always naming the most attended direction would score {share:.0%} for subject {subject}."}
+    shortest = f"hold fewer than {fewest} samples at {fs:g} Hz, so that the scores would tie"
+    faults = {
+        shortest: [seconds for seconds in study.windows if round(seconds * fs) < fewest],
+        f"are longer than the longest {unit}, which lasts {longest / fs:g} s": [
+            seconds for seconds in study.windows if round(seconds * fs) > longest
+        ],
+    }
+    reasons = [f"Windows of {', '.join(f'{s:g}' for s in own)} s {fault}" for fault, own in faults.items() if own]
+    if not (usable := tuple(seconds for seconds in study.windows if fewest <= round(seconds * fs) <= longest)):
+        remedy = "longer ones or a higher preprocess.fs" if faults[shortest] else "shorter ones"
+        raise InputError(f"{reasons[0]}. Choose {remedy}, as in windows=[1,2].")
+    return usable, [f"{reason}, and are left out." for reason in reasons]
