@@ -65,12 +65,15 @@ def show_results(run: "Run") -> None:
     has_scores = (run.path / "scores.parquet").exists()
     if has_scores and len(run.accuracy):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-        for heading in ("window", "accuracy", "standard error", "chance", "subjects"):
+        joint = ["ensemble"] if "ensemble" in run.accuracy else []
+        for heading in ("window", "accuracy", "standard error", "chance", "subjects", *joint):
             table.add_column(heading, justify="right")
         for seconds, rows in run.accuracy.groupby("window"):
             error = f"{100 * rows['accuracy'].sem():.1f}" if len(rows) > 1 else "-"
-            mean, chance = (f"{100 * rows[column].mean():.1f} %" for column in ("accuracy", "chance"))
-            table.add_row(f"{seconds:g} s", mean, error, chance, str(len(rows)))
+            mean, chance, *ensemble = (
+                f"{100 * rows[column].mean():.1f} %" for column in ("accuracy", "chance", *joint)
+            )
+            table.add_row(f"{seconds:g} s", mean, error, chance, str(len(rows)), *ensemble)
         console.print(table)
         mesd = run.mesd["mesd"].median()
         console.print("Median MESD: " + ("infinite, as at chance" if mesd == math.inf else f"{mesd:.1f} s"))

@@ -65,10 +65,17 @@ class Run:
 
     @cached_property
     def accuracy(self) -> pd.DataFrame:
-        """A row for each subject and window length."""
-        from aad.evaluation.metrics import accuracy_table
+        """A row for each subject and window length. With several seeds, `ensemble` is that of their joint scores."""
+        from aad.evaluation.ensemble import accuracy_with_ensemble
 
-        return accuracy_table(self.scores)
+        return accuracy_with_ensemble(self.scores, lambda: self.validation_scores)
+
+    @cached_property
+    def ensemble_scores(self) -> pd.DataFrame:
+        """A row for each test window, with the mean over seeds of the calibrated scores."""
+        from aad.evaluation.ensemble import ensemble_scores
+
+        return ensemble_scores(self.scores, self.validation_scores)
 
     @cached_property
     def mesd(self) -> pd.DataFrame:

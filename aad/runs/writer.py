@@ -13,6 +13,7 @@ import yaml
 
 from aad import __version__
 from aad.errors import InputError
+from aad.evaluation.ensemble import accuracy_with_ensemble
 from aad.evaluation.metrics import accuracy_table, mesd_table
 from aad.evaluation.safe_csv import write_csv
 from aad.files import atomic, digest, remove_leftovers, write_json, write_text
@@ -88,7 +89,7 @@ class Record:
             if done:
                 validation = pd.concat([pd.read_parquet(files.validation) for files in done], ignore_index=True)
                 scores = pd.concat([pd.read_parquet(files.scores) for files in done], ignore_index=True)
-                accuracy = accuracy_table(scores)
+                accuracy = accuracy_with_ensemble(scores, lambda: validation)
                 if len(validated := accuracy_table(validation)):
                     info["validation_accuracy"] = float(validated["accuracy"].mean())
                 incomplete = ["incomplete"] if info["missing"] or info["failed"] else []

@@ -71,7 +71,7 @@ class Training:
         longest = min(self.store.part(segments).longest_steady() for segments in (fold.train, fold.validation))
         seconds = float(min(wanted, longest) or wanted)
         if not isinstance(model, ClosedForm):  # A network refuses windows that it cannot take when it is built.
-            self.study.model(replace(model.signal, windows=(seconds,)))
+            self.study.model(replace(model.signal, windows=tuple(sorted({seconds, *recipe.mixed_windows}))))
         return FoldData(
             self.store.part(self.fold.train),
             self.store.part(self.fold.validation),
@@ -83,6 +83,7 @@ class Training:
             by_position=self.by_position,
             augment=construct(Augmentation, "model.recipe.augment", recipe.augment),
             max_batches=recipe.max_batches,
+            mixed=recipe.mixed_windows,
         )
 
     def equip(self, model: Decoder, data: FoldData, fitted: bool) -> None:

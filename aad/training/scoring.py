@@ -5,15 +5,13 @@ from copy import deepcopy
 import numpy as np
 import pandas as pd
 import torch
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax
 
 from aad.batches.store import Part
 from aad.batches.windows import Windows
 from aad.errors import InputError
+from aad.evaluation.calibration import for_each_length, separations, sharpness
 from aad.models.base.decoder import Decoder
 from aad.splits.folds import Segment
-from aad.trial import UNKNOWN
 
 
 def score_table(model: Decoder, part: Part, seed: int, hop: float | None = None) -> pd.DataFrame:
@@ -75,30 +73,7 @@ def _checked(model: Decoder, windows: Windows, given: torch.Tensor) -> np.ndarra
 
 
 def calibrate(model: Decoder, validation: pd.DataFrame) -> None:
-    """Fit the factor from scores to logits for each window length. One with no validation windows takes the nearest."""
-    scores = validation.filter(like="score_").to_numpy(dtype=float)
-    target, window = validation["target"].to_numpy(), validation["window"].to_numpy()
-    usable = (target != UNKNOWN) & ~np.isinf(scores).any(axis=1)
-    rows = {seconds: usable & (window == seconds) for seconds in np.unique(window[usable])}
-    fitted = {seconds: _sharpness(scores[own], target[own]) for seconds, own in rows.items()}
-    if fitted:
-        nearest = [fitted[min(fitted, key=lambda known: abs(np.log(known / s)))] for s in model.signal.windows]
-        model.sharpness = torch.tensor(nearest, dtype=model.sharpness.dtype, device=model.sharpness.device)
-
-
-def _sharpness(scores: np.ndarray, target: np.ndarray) -> float:
-    """Temperature scaling, with the targets softened as Platt (1999) does so that a few hits are not certainty."""
-    present = ~np.isnan(scores)
-    centred = np.nan_to_num(scores - np.nanmean(scores, axis=1, keepdims=True))
-    spread = centred.std()
-    if not spread:
-        return 1.0
-    doubt = 2 / (len(target) + 2)
-    wanted = doubt * present / present.sum(axis=1, keepdims=True)
-    wanted[np.arange(len(target)), target] += 1 - doubt
-
-    def loss(factor: float) -> float:
-        return -(wanted * log_softmax(np.where(present, centred * (factor / spread), -1e4), axis=1)).sum()
-
-    # The lower bound is above zero so that probabilities keep the order of the scores.
-    return minimize_scalar(loss, bounds=(1e-3, 30), method="bounded", options={"xatol": 1e-3}).x / spread
+    """Fit the factor from scores to logits for each window length, and note how well each length separates."""
+    if factors := for_each_length(sharpness, validation, model.signal.windows):
+        model.sharpness = torch.tensor(factors, dtype=model.sharpness.dtype, device=model.sharpness.device)
+    model.provenance["separations"] = [each._asdict() for each in separations(validation)]
