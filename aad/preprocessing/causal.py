@@ -53,7 +53,7 @@ def sound_chain(settings: Preprocess, fs: float) -> Chain:
 
 
 def _envelope_steps(settings: Preprocess) -> list[Step]:
-    steps: list[Step] = [Filter(settings.fs, settings.highpass, settings.lowpass)]
+    steps: list[Step] = [Filter(settings.fs, settings.for_streams.highpass, settings.lowpass)]
     if settings.normalise in ("channel", "trial"):
         steps.append(Normaliser(settings.fs, settings.segment))
     return steps

@@ -1,7 +1,7 @@
 """The fixed steps of preprocessing, and the fitting of artifact removal.
 
 The order is: shift, resampling, band-pass, repair of bad channels, channel set, reference, artifact removal,
-normalisation. EEG and envelopes pass through the same filters.
+normalisation. EEG and envelopes pass through the same filters, unless `highpass_envelopes` is off.
 """
 
 import math
@@ -101,7 +101,7 @@ def _filter(trial: Trial, settings: Preprocess) -> Trial:
         features = _features(stream, values, fs, trial.duration, settings, n_samples)
         values = values[None, : math.ceil(trial.duration * fs)]  # Sound that was never heard stays out of the filters.
         if not settings.causal:
-            values = _zero_phase(values, fs, settings, n_samples, sound_start)
+            values = _zero_phase(values, fs, settings.for_streams, n_samples, sound_start)
         elif stream.envelope is not None:
             values = envelope_chain(settings, fs).push(values)
         origins = _cut(stream.origins, sound_start, sound_start + seconds)
@@ -178,7 +178,7 @@ def _features(
         return None
     start = max(-settings.shift, 0)
     kinds = [
-        _zero_phase(rows[:, : math.ceil(heard * rate)], rate, settings, n_samples, start).astype(np.float32)
+        _zero_phase(rows[:, : math.ceil(heard * rate)], rate, settings.for_streams, n_samples, start).astype(np.float32)
         for rows, rate in raw_features(stream, envelope, fs, settings)
     ]
     return np.concatenate(kinds)

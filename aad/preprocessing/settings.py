@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 from aad.dsp.artifacts import MUSCLE_FROM
@@ -42,6 +42,7 @@ class Preprocess:
         speech_model: The model of "pretrained": a name on the Hugging Face hub, or a folder.
         speech_layer: Its layer, from 1; 0 is the input of the first.
         components: A kind of feature with more rows is reduced to this many principal components in each fold.
+        highpass_envelopes: If false, envelopes and features keep their slow part, and so their level and their pauses.
     """
 
     fs: float = 64.0
@@ -64,6 +65,7 @@ class Preprocess:
     speech_model: str = "facebook/wav2vec2-base-960h"
     speech_layer: int = 6
     components: int | None = 32
+    highpass_envelopes: bool = True
 
     def __post_init__(self) -> None:
         self._number("fs", 1, 8192, "Hz")
@@ -75,7 +77,7 @@ class Preprocess:
                 object.__setattr__(self, edge, None)
             else:
                 self._number(edge, 0.01, 8192, "Hz, or null")
-        for flag in ("causal", "remove_eyes", "remove_muscle"):
+        for flag in ("causal", "remove_eyes", "remove_muscle", "highpass_envelopes"):
             check_choice(f"preprocess.{flag}", getattr(self, flag), (True, False))
             object.__setattr__(self, flag, bool(getattr(self, flag)))
         check_choice("preprocess.envelope", self.envelope, RECIPES)
@@ -101,6 +103,11 @@ class Preprocess:
     def has_features(self) -> bool:
         """Whether streams get other rows than their envelope."""
         return self.features != ("envelope",)
+
+    @property
+    def for_streams(self) -> "Preprocess":
+        """These settings as they apply to envelopes and features."""
+        return self if self.highpass_envelopes else replace(self, highpass=None)
 
     @property
     def cleans_in_folds(self) -> bool:

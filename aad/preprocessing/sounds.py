@@ -63,7 +63,7 @@ def causal_stream_envelope(origins: Sequence[Origin], settings: Preprocess) -> n
 
     played = [(content_hash(Path(str(o.path))), o.channel, float(o.start), float(o.stop)) for o in origins]
     steps = ("envelope", "power", "fs", "highpass", "lowpass", "normalise", "segment")
-    return cached([played, [getattr(settings, step) for step in steps]], compute)
+    return cached([played, [getattr(settings.for_streams, step) for step in steps]], compute)
 
 
 def _file_envelope(path: Path, channel: int | None, settings: Preprocess) -> np.ndarray:

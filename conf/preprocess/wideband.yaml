@@ -1,6 +1,7 @@
 # 64 Hz and 1-32 Hz, as for the networks in Geirnaert et al. (2021). The other presets change this one.
 fs: 64                # Hz
 highpass: 1           # Hz or null, for EEG and envelopes alike
+highpass_envelopes: true  # false leaves envelopes their slow part
 lowpass: 32           # Hz or null; resampling cuts at fs / 2 in any case
 causal: false         # use no future sample
 envelope: kul         # kul, brain_pipe or hilbert

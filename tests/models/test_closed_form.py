@@ -15,6 +15,7 @@ from aad.models.base.decoder import Decoder
 from aad.models.cca import CCA
 from aad.models.csp import CSP
 from aad.models.lasso import Lasso
+from aad.models.likelihood import Likelihood
 from aad.models.ridge import Ridge
 from aad.models.riemann import Riemann
 from aad.models.unsupervised import Unsupervised
@@ -29,6 +30,7 @@ STREAM = {
     "lasso_avgdec": partial(AveragedDecoders, method="lasso", iterations=20),
     "adaptive_lasso": partial(AdaptiveLasso, marker="correlation", iterations=20),
     "cca": partial(CCA, envelope_lag=0.4),
+    "likelihood": Likelihood,
     "unsupervised": Unsupervised,
 }
 MODELS = STREAM | {"fbcsp": partial(CSP, bands=[[4, 8], [18, 22]]), "riemann": Riemann}

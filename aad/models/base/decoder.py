@@ -161,6 +161,10 @@ class Decoder(LightningModule):
         filters = self.filters()
         return None if filters is None else filters._replace(patterns=self.patterns)
 
+    def responses(self) -> Kernels | None:
+        """A forward model's temporal response functions, with `weights` in the EEG's unit; None for other models."""
+        return None
+
     @torch.no_grad()
     def fit_patterns(self, train: Part) -> None:
         """Keep what is needed to interpret the weights once the training data is gone."""

@@ -1,0 +1,156 @@
+"""A forward model from speech features to EEG, and a model of the background EEG, both from sums over time.
+
+EEG has `order` + 1 taps and features have `taps`, each in the order of `lagged`: the last tap is the present sample.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from aad.solvers.eigen import eigh, leading_signs
+from aad.solvers.moments import TINY, lagged, lagged_moments, mean_power
+from aad.solvers.ridge import solve_ridge
+
+BLOCKS = 24
+"""Stretches of data are dealt out to this many sums, whose scatter tells how sure a held-out result is."""
+
+
+class ForwardMoments(NamedTuple):
+    """Sums over time, with any leading axes. The lags run from -order to taps - 1 samples of EEG after sound.
+
+    Each segment's EEG is first brought to unit power, so neither a noisy trial nor one listener outweighs the rest.
+
+    Attributes:
+        eeg: (tap * channel, tap * channel).
+        features: (lag * feature, lag * feature), of the attended stream, with the longest lag first.
+        cross: (2, lag, feature, channel): the EEG with the attended stream, and with the mean of the others.
+        contrasts: (block, lag, feature, channel): the difference of those two, block by block.
+        counts: (block,): the samples in each block.
+        totals: (feature + 1,): the sum of each feature, and of the scale that was taken out of the EEG.
+    """
+
+    eeg: Tensor
+    features: Tensor
+    cross: Tensor
+    contrasts: Tensor
+    counts: Tensor
+    totals: Tensor
+
+
+def background_moments(eeg: Tensor, order: int) -> tuple[Tensor, Tensor, Tensor]:
+    """One segment's centred EEG (channel, time) at unit power, the scale taken out, and its lagged products."""
+    eeg = eeg.double() - eeg.double().mean(-1, keepdim=True)
+    scale = eeg.square().mean().sqrt()
+    eeg = eeg / scale.clamp_min(TINY)
+    whole = torch.arange(eeg.shape[-1], device=eeg.device) < eeg.shape[-1] - order
+    return eeg, scale, lagged_moments(eeg, eeg[:0].T, order + 1, whole).xx
+
+
+def forward_moments(
+    eeg: Tensor, features: Tensor, used: Tensor, order: int, taps: int, stretch: int, first_block: int
+) -> ForwardMoments:
+    """The moments of one segment.
+
+    Args:
+        eeg: (channel, time).
+        features: (2, feature, time): of the attended stream, and the mean of the others'.
+        used: (time,): whether each sample of the features counts.
+        stretch: Samples that stay together in a block.
+        first_block: Where dealing the stretches out begins.
+    """
+    eeg, scale, background = background_moments(eeg, order)
+    length, lags = eeg.shape[-1], order + taps
+    times = torch.arange(length, device=eeg.device)
+    # Features whose whole response lies inside the segment, so that its edges leave no trace.
+    weight = (used & (times >= order) & (times <= length - taps)).to(features)
+    totals, count = features @ weight, weight.sum()
+    x = (features - totals[..., None] / count.clamp_min(1)) * weight
+
+    rest = -length % stretch
+    pieces = F.pad(F.pad(x.flatten(0, 1), (0, rest)).unflatten(1, (-1, stretch)), (lags - 1, lags - 1))
+    responses = F.pad(eeg.T.to(x), (0, 0, order, taps - 1 + rest)).unfold(0, stretch + lags - 1, stretch).mT
+    products = (lagged(pieces.transpose(0, 1), lags).mT @ responses).unflatten(1, (lags, 2, -1)).flip(1)
+    blocks = (first_block + torch.arange(len(products), device=eeg.device)) % BLOCKS
+    contrasts, counts = products[:, :, 0] - products[:, :, 1], F.pad(weight, (0, rest)).view(-1, stretch).sum(1)
+
+    padded = F.pad(x[0], (lags - 1, 0))
+    gram = lagged_moments(padded, padded[:0].T, lags, torch.ones_like(padded[0], dtype=torch.bool)).xx
+    return ForwardMoments(
+        background,
+        gram,
+        products.sum(0).transpose(0, 1).double(),
+        *(each.new_zeros(BLOCKS, *each.shape[1:]).index_add_(0, blocks, each) for each in (contrasts, counts)),
+        torch.cat([totals[0], (scale * count)[None]]),
+    )
+
+
+def whitening_filter(background: Tensor, channels: int, penalty: float, shrinkage: float) -> Tensor:
+    """The filter (tap * channel, channel) that leaves of each sample what the earlier ones do not predict, whitened.
+
+    Its root is symmetric, which keeps the axes at the electrodes, so that listeners' responses can be averaged.
+
+    Args:
+        background: The products of the lagged EEG, (tap * channel, tap * channel).
+        penalty: The relative ridge of the prediction.
+        shrinkage: The share of the mean variance that is added to every direction before whitening.
+    """
+    residual = torch.eye(channels, dtype=background.dtype, device=background.device)
+    if past := len(background) - channels:
+        residual = torch.cat([-solve_ridge(background[:past, :past], background[:past, past:], penalty), residual])
+    covariance = residual.T @ background @ residual
+    values, vectors = eigh(covariance / mean_power(background))
+    values = values.clamp_min(0)
+    variances = (values + shrinkage * values.mean()).clamp_min(TINY)
+    scales = torch.where(values.mean() > 0, (variances * (values / variances).mean()).clamp_min(TINY).rsqrt(), 0)
+    return residual @ (vectors * scales) @ vectors.T
+
+
+def tap_lags(taps: int, order: int, device: torch.device) -> Tensor:
+    """(feature tap, EEG tap): the place among the moments' lags at which each pair of taps meets."""
+    return torch.arange(taps - 1, -1, -1, device=device)[:, None] + torch.arange(order + 1, device=device)
+
+
+def by_taps(cross: Tensor, order: int) -> Tensor:
+    """Map (..., lag, feature, channel) to the products of lagged signals, (..., tap * feature, tap * channel)."""
+    places = tap_lags(cross.shape[-3] - order, order, cross.device)
+    return cross[..., places, :, :].transpose(-3, -2).flatten(-4, -3).flatten(-2)
+
+
+def by_lags(weights: Tensor, taps: int, order: int) -> Tensor:
+    """The transpose of `by_taps`: weights on the products of lagged signals, as weights on the moments' lags."""
+    pairs = weights.unflatten(-1, (order + 1, -1)).unflatten(-3, (taps, -1)).transpose(-3, -2).flatten(-4, -3)
+    summed = pairs.new_zeros(*pairs.shape[:-3], taps + order, *pairs.shape[-2:])
+    return summed.index_add(-3, tap_lags(taps, order, weights.device).flatten(), pairs)
+
+
+def solve_response(gram: Tensor, cross: Tensor, spread: Tensor, penalty: float, rank: int) -> tuple[Tensor, Tensor]:
+    """Regress whitened EEG on lagged features, and keep the prediction's leading spatial components.
+
+    Each is weighted by its size over the largest's, since the smaller ones are mostly errors of estimation.
+
+    Args:
+        gram: The products of the lagged features, (..., n, n).
+        cross: Their products with the whitened EEG, (..., n, channel).
+        spread: (n,): the prior deviation of each weight, up to a factor.
+
+    Returns:
+        The encoders (..., n, rank), whose outputs have unit energy together, and the axes (..., channel, rank).
+    """
+    response = spread[:, None] * solve_ridge(gram * spread * spread[:, None], cross * spread[:, None], penalty)
+    values, axes = eigh(response.mT @ gram @ response)
+    values, axes = values.flip(-1)[..., None, :rank].clamp_min(TINY), axes.flip(-1)[..., :rank]
+    axes = axes * leading_signs(axes.mT).mT
+    return response @ axes * (values / values.square().sum(-1, keepdim=True)).sqrt(), axes
+
+
+def plain_responses(moments: ForwardMoments, penalty: float) -> Tensor:
+    """Temporal response functions (2, feature, channel, lag): the EEG, in its own unit, on each feature by itself.
+
+    The first are of the attended stream, and the second of the others, which are taken to have the same spectrum.
+    """
+    _, lags, features, _ = moments.cross.shape
+    grams = moments.features.view(lags, features, lags, features).diagonal(dim1=1, dim2=3).permute(2, 0, 1).flip(1, 2)
+    scale = moments.totals[-1] / moments.counts.sum().clamp_min(1)
+    return scale * solve_ridge(grams, moments.cross.transpose(1, 2), penalty).mT
