@@ -1,16 +1,18 @@
 """The controls that compare runs, and what each would mean."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from aad.audit.audio_model import SOUND_TELLS
 from aad.audit.estimates import accuracy, contrast, difference, null_distribution, permutation_p, subject_accuracies
 from aad.audit.eyes import Eyes
 from aad.audit.findings import Evidence, Finding, Verdict, percent, tolerance
 from aad.audit.outcomes import Outcomes
 from aad.audit.schedule import AUDIO, AUDITED, EYES, INSIDE, NO_EYES, PERMUTED, SHIFTED, SWAPPED, UNHEARD, WHOLE
+from aad.audit.units import stimuli
 from aad.evaluation.statistics import ALPHA
 
 GAZE_CONDITIONS = "Gaze conditions"
@@ -38,7 +40,7 @@ class Checks:
         control = name[0].upper() + name[1:]
         if obstacle := self.outcomes.obstacle(control, name):
             return obstacle
-        found = accuracy(self.outcomes[name], self._stimuli() if name == AUDIO else None)
+        found = accuracy(self.outcomes[name], stimuli(self.plan.trials) if name == AUDIO else None)
         doubt = self.outcomes.doubt(name)
         if name == AUDIO and found.units == 1:
             doubt = "All trials play the same audio, and one example cannot decide this."
@@ -78,33 +80,23 @@ class Checks:
             reason = "A direction model never hears the audio; permuted labels are its control."
             yield Finding("No brain", Verdict.NOT_APPLICABLE, reason)
             return
-        stimuli = "so that much comes from the stimuli or their order"
-        stimuli += ", or from sharing trials." if self.schedule.shares_trials else "."
+        source = "so that much comes from the stimuli or their order"
+        source += ", or from sharing trials." if self.schedule.shares_trials else "."
         yield self._at_chance(
             SWAPPED,
-            f"The model scores with another trial's EEG, {stimuli}",
+            f"The model scores with another trial's EEG, {source}",
             "The model needs the EEG: with another trial's it is at or near chance.",
         )
         yield self._at_chance(
             SHIFTED,
-            f"The model scores with EEG that is out of step with the audio, {stimuli}",
+            f"The model scores with EEG that is out of step with the audio, {source}",
             "The model needs the EEG: out of step with the audio, it is at or near chance.",
         )
         yield self._at_chance(
             AUDIO,
-            "The attended stream can be told by its sound, so a model can score without any EEG.",
+            SOUND_TELLS,
             "A linear model of the envelopes alone cannot tell which is attended.",
         )
-
-    def _stimuli(self) -> dict[tuple[str, str], Hashable]:
-        """To a model without EEG, trials that play the same audio are one and the same."""
-        return {
-            (trial.subject, trial.name): frozenset(
-                (origin.source, round(origin.start)) for stream in trial.streams for origin in stream.origins
-            )
-            or trial
-            for trial in self.plan.trials
-        }
 
     def _permutations(self) -> Iterator[Finding | Evidence]:
         control, test = "Permuted labels", "Permutation test"
@@ -158,7 +150,7 @@ class Checks:
             if not self.plan.directions:  # A little of the response to speech reaches any pair of electrodes.
                 alone = replace(alone, least=self.tolerance)
             if isinstance(removed, Evidence):  # Regression takes brain signal too, so a drop alone proves nothing.
-                removed = removed.only_if(alone.estimate.p)
+                removed = removed.only_if(alone.estimate.p, alone.is_large)
         yield from (alone, removed)
 
     def _gaze_conditions(self) -> Iterator[Evidence]:

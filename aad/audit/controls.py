@@ -3,13 +3,14 @@
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from aad.errors import InputError
-from aad.splits.folds import Segment
+from aad.splits.blocks import Blocks
 from aad.splits.shared_audio import SharedAudio
 from aad.trial import UNKNOWN, Trial
 
@@ -47,18 +48,24 @@ class SwappedEEG(Control):
     caveats: ClassVar = {"control": "A control, not a result: each trial has the EEG of a trial with other audio."}
 
     def check(self, trials: Sequence[Trial]) -> None:
-        if not _have_other_audio(trials).any(axis=1).all():
+        heard = set(SharedAudio(trials).passages)
+        if len(trials) < 2 or not all(any(own.isdisjoint(other) for other in heard) for own in heard):
             raise InputError("There is no trial with other audio to take the EEG from.")
 
     def __call__(self, trials: list[Trial]) -> list[Trial]:
         self.check(trials)
-        allowed, donors = _have_other_audio(trials), {}
+        heard, donors = SharedAudio(trials).passages, {}
+
+        def allowed(number: int, others: Iterable[int]) -> list[int]:
+            return [other for other in others if other != number and heard[number].isdisjoint(heard[other])]
+
         for own in grouped(trials):
             rng = _rng(self.seed, trials[own[0]].subject)
             # As far as can be, each EEG is used once, so that none is on both sides of a split.
-            costs = rng.random((len(own), len(own))) + len(own) * ~allowed[np.ix_(own, own)]
+            barred = np.array([np.isin(own, allowed(number, own), invert=True) for number in own])
+            costs = rng.random(barred.shape) + len(own) * barred
             for number, column in zip(own, linear_sum_assignment(costs)[1], strict=True):
-                options = [other for other in own if allowed[number, other]] or np.flatnonzero(allowed[number]).tolist()
+                options = allowed(number, own) or allowed(number, range(len(trials)))
                 donors[number] = own[column] if own[column] in options else rng.choice(options)
         return [_with_signals(trial, trials[donors[number]], 0) for number, trial in enumerate(trials)]
 
@@ -92,7 +99,7 @@ class ShiftedEEG(Control):
 
 @dataclass(frozen=True)
 class PermutedSides(Control):
-    """Each subject's trials exchange their whole labels, switches included, which keeps the subject's balance."""
+    """Each subject's trials exchange their whole labels, switches included, a block at a time."""
 
     seed: int = 0
     caveats: ClassVar = {"control": "A control, not a result: the attended sides are permuted among the trials."}
@@ -105,9 +112,11 @@ class PermutedSides(Control):
             raise InputError("All trials of a subject have the same labels, so permuting them changes nothing.")
 
     def __call__(self, trials: list[Trial]) -> list[Trial]:
-        permuted = list(trials)
+        permuted, block_of = list(trials), dict(zip(trials, Blocks(trials).of, strict=True))
         for own in _exchangeable(trials):
-            for number, other in zip(own, _rng(self.seed, trials[own[0]].subject).permutation(own), strict=True):
+            blocks = [[own[place] for place in each] for each in grouped([trials[n] for n in own], block_of.get)]
+            drawn = zip(blocks, _rng(self.seed, trials[own[0]].subject).permutation(len(blocks)), strict=True)
+            for number, other in (pair for block, place in drawn for pair in zip(block, cycle(blocks[place]))):
                 trial, donor = trials[number], trials[other]
                 samples = _stretched(donor, trial.n_samples)
                 permuted[number] = replace(trial, attended=donor.attended[samples], azimuths=donor.azimuths[:, samples])
@@ -126,8 +135,8 @@ class PermutedStreams(Control):
 
     def __call__(self, trials: list[Trial]) -> list[Trial]:
         permuted = []
-        for trial in trials:
-            drawn = _rng(self.seed, trial.subject, trial.name).permutation(trial.n_talkers)
+        for trial, first in zip(trials, Blocks(trials).of, strict=True):
+            drawn = _rng(self.seed, trial.subject, trials[first].name).permutation(trial.n_talkers)
             permuted.append(
                 replace(trial, attended=np.where(trial.attended == UNKNOWN, UNKNOWN, drawn[trial.attended]))
             )
@@ -146,15 +155,6 @@ def _exchangeable(trials: Sequence[Trial]) -> Iterable[list[int]]:
 
 def _stretched(trial: Trial, n_samples: int) -> np.ndarray:
     return np.arange(n_samples) * trial.n_samples // n_samples
-
-
-def _have_other_audio(trials: Sequence[Trial]) -> np.ndarray:
-    """(trial, trial): whether two trials have no audio in common."""
-    audio, everything = SharedAudio(trials), tuple(map(Segment, range(len(trials))))
-    apart = np.zeros((len(trials), len(trials)), dtype=bool)
-    for row, segment in zip(apart, everything, strict=True):
-        row[[other.trial for other in audio.apart_from(everything, (segment,)) if other != segment]] = True
-    return apart
 
 
 def _with_signals(trial: Trial, donor: Trial, offset: int) -> Trial:

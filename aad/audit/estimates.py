@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
-from aad.evaluation.metrics import outcomes, score_matrix
+from aad.evaluation.metrics import guesses, outcomes, score_matrix
 from aad.evaluation.statistics import ALPHA
 
 KEY = ["subject", "trial"]
@@ -39,18 +39,29 @@ class Estimate(NamedTuple):
     units: int = 0
 
 
-def by_trial(scores: pd.DataFrame, window: float, directions: bool) -> pd.DataFrame:
+def by_trial(
+    scores: pd.DataFrame, window: float, directions: bool, blocks: Mapping[tuple[str, str], str] | None = None
+) -> pd.DataFrame:
     """A row for each tested trial: subject, trial, condition, n (windows), hit and chance (their means).
+
+    `blocks` names, for a subject's trial, another that it is one with. A tie counts as the guess that it is, or ties
+    would hide what a control scores.
 
     A direction's chance is how often the model names it for that subject. That is one over the number of classes
     where they are balanced, and where they are not, it gives no credit for always naming the commonest.
     """
     scores = scores[scores["window"] == window]
     table = outcomes(scores)
+    table = table.assign(hit=np.minimum(1, table["hit"] + guesses(table)))
+    if blocks:
+        table = table.assign(
+            trial=[blocks.get(key, key[1]) for key in zip(table["subject"], table["trial"], strict=True)]
+        )
     if directions and len(table):
         labelled = scores[scores["target"] >= 0]
         values = score_matrix(labelled)
-        named = pd.DataFrame(np.eye(values.shape[1])[values.argmax(axis=1)])
+        highest = values == values.max(axis=1, keepdims=True)
+        named = pd.DataFrame(highest / highest.sum(axis=1, keepdims=True))
         rates = named.groupby(labelled["subject"].to_numpy()).mean()
         table = table.assign(chance=rates.to_numpy()[rates.index.get_indexer(table["subject"]), table["target"]])
     groups = table.groupby([*KEY, "condition"], observed=True, dropna=False, sort=False)
@@ -121,11 +132,11 @@ class _Mean(NamedTuple):
     def estimate(self) -> Estimate:
         if self.effective < 1.5:
             return Estimate(self.value, -1.0, 1.0, 0.0, 1.0, self.units)
-        law = stats.t(self.effective - 1)
+        freedom = self.effective - 1
         # A few trials may agree by luck and show no spread. The interval is then still worth one trial, and the
         # p-value that of all of them falling on one side.
-        margin = max(law.ppf(1 - ALPHA / 2) * self.error, 1 / self.effective)
-        p = min(1.0, max(law.sf(self.value / max(self.error, 1e-12)), DEPENDENCE * 0.5**self.effective))
+        margin = max(stdtrit(freedom, 1 - ALPHA / 2) * self.error, 1 / self.effective)
+        p = min(1.0, max(stdtr(freedom, -self.value / max(self.error, 1e-12)), DEPENDENCE * 0.5**self.effective))
         return Estimate(self.value, max(-1.0, self.value - margin), min(1.0, self.value + margin), 0.0, p, self.units)
 
 

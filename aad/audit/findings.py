@@ -11,15 +11,28 @@ from aad.evaluation.statistics import ALPHA, holm
 NEGLIGIBLE = 0.02
 """No alarm is raised for less than this, however sure: a change of the training data alone moves accuracies so far."""
 
+LARGE_DIFFERENCE = 0.2
+LARGE_LEAD = 0.5
+"""Of the way from chance to 100 %."""
+
 NOTHING = Estimate(math.nan)
 
 
 class Verdict(StrEnum):
     ALARM = "alarm"
+    SUSPECT = "suspect"
     PASSED = "passed"
     UNDECIDED = "undecided"
     CANNOT_RUN = "cannot run"
     NOT_APPLICABLE = "does not apply"
+
+    @property
+    def fails(self) -> bool:
+        return self in (Verdict.ALARM, Verdict.SUSPECT)
+
+    @property
+    def shown(self) -> str:
+        return self.upper() if self.fails else str(self)
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,8 @@ class Evidence:
         preface: Said before the meaning, whatever the verdict.
         doubt: A reason why it cannot pass, whatever its figure.
         least: For an alarm, the figure must lie this far above the reference.
+        large: A lead of this much is suspect where there is too little data for an alarm; by default `LARGE_LEAD`, or
+            `LARGE_DIFFERENCE`.
     """
 
     control: str
@@ -62,12 +77,22 @@ class Evidence:
     preface: str = ""
     doubt: str = ""
     least: float = NEGLIGIBLE
+    large: float | None = None
+
+    @property
+    def is_large(self) -> bool:
+        found = self.estimate
+        usual = LARGE_DIFFERENCE if self.is_difference else LARGE_LEAD * (1 - found.reference)
+        return found.value - found.reference >= max(self.least, usual if self.large is None else self.large)
 
     def decide(self, corrected_p: float) -> Finding:
         found = self.estimate
         room = found.high - min(found.value, found.reference)
         if corrected_p <= ALPHA and found.value - found.reference >= self.least:
             verdict, meaning = Verdict.ALARM, self.alarm
+        elif self.is_large:
+            verdict = Verdict.SUSPECT
+            meaning = f"{self.alarm} The effect is large, but there is too little data to test it: add other trials."
         elif room < self.tolerance and not self.doubt:
             verdict, meaning = Verdict.PASSED, self.passed
         else:
@@ -79,9 +104,10 @@ class Evidence:
         sentences = f"{self.preface} {meaning}".strip()
         return Finding(self.control, verdict, sentences, found, self.is_difference, corrected_p)
 
-    def only_if(self, p: float) -> "Evidence":
-        """An alarm then needs this other p-value to be small as well."""
-        return replace(self, estimate=self.estimate._replace(p=max(self.estimate.p, p)))
+    def only_if(self, p: float, is_large: bool = False) -> "Evidence":
+        """An alarm then needs this other p-value to be small as well, and a suspicion that other effect to be large."""
+        estimate = self.estimate._replace(p=max(self.estimate.p, p))
+        return replace(self, estimate=estimate, large=self.large if is_large else math.inf)
 
 
 def tolerance(audited: Estimate) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 from aad.audit.estimates import by_trial
 from aad.audit.findings import Finding, Verdict
 from aad.audit.schedule import Schedule
+from aad.audit.units import block_names
 from aad.runs.reader import Run
 
 
@@ -27,13 +28,14 @@ class Outcomes:
         self.runs = {name: Run(folder) for name, (folder, _) in ended.items() if folder}
         self.tables: dict[str, pd.DataFrame] = {}
         self.troubles = {name: problem for name, (_, problem) in ended.items() if problem}
+        blocks = block_names(schedule.plan)
         for name, run in self.runs.items():
             if failed := run.info["failed"]:
                 self.troubles.setdefault(name, f"Fold {failed[0]['fold']} failed. {failed[0]['reason']}")
             elif run.info["missing"]:
                 self.troubles.setdefault(name, f"{len(run.info['missing'])} folds have not been run.")
             if (run.path / "scores.parquet").exists():
-                table = by_trial(run.scores, schedule.window, schedule.plan.directions is not None)
+                table = by_trial(run.scores, schedule.window, schedule.plan.directions is not None, blocks)
                 self.tables |= {name: table} if len(table) else {}
         for name in ended.keys() - self.tables.keys():
             self.troubles.setdefault(name, "No labelled test window was scored.")

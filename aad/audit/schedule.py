@@ -11,6 +11,7 @@ from aad.audit.controls import Control, PermutedSides, PermutedStreams, ShiftedE
 from aad.audit.eyes import EyesAlone, EyesRemoved
 from aad.audit.findings import Verdict
 from aad.errors import InputError
+from aad.runs.account import held_out, stages
 from aad.runs.plan import Plan
 
 AUDITED, WHOLE, INSIDE, UNHEARD = "as configured", "whole trials held out", "split inside trials", "audio held out"
@@ -56,7 +57,7 @@ class Schedule:
 
     @property
     def shares_trials(self) -> bool:
-        return _has(self.plan, "shares trials")
+        return held_out(self.plan.account, "trials") is False
 
     @property
     def baseline(self) -> str:
@@ -106,7 +107,7 @@ def _add_splits(schedule: Schedule, replan: Callable[[list[str]], Plan]) -> None
         schedule.same_as[INSIDE] = AUDITED
     elif typical < 2 * window:
         schedule.skipped[INSIDE] = Verdict.CANNOT_RUN, f"Trials of {typical:g} s hold no two windows of {window:g} s."
-    if not any(stream.origins for trial in plan.trials for stream in trial.streams):
+    if not any(stream.origins for trial in plan.trials for stream in trial.played):
         schedule.skipped[UNHEARD] = Verdict.CANNOT_RUN, "The data does not say which audio was played."
 
     known = {_splits(plan): AUDITED}
@@ -119,8 +120,8 @@ def _add_splits(schedule: Schedule, replan: Callable[[list[str]], Plan]) -> None
             schedule.skipped[name] = Verdict.CANNOT_RUN, str(error)
             continue
         if name == WHOLE:
-            schedule.audio_tells = _has(variant, "shares audio")
-        if name == UNHEARD and _has(variant, "shares audio"):
+            schedule.audio_tells = any(s["shared_audio"] and s["audio_predicts"] for s in stages(variant.account))
+        if name == UNHEARD and held_out(variant.account, "audio") is False:
             schedule.skipped[name] = Verdict.CANNOT_RUN, "The trials share too much audio for any to be held out."
         elif (first := known.setdefault(_splits(variant), name)) != name:
             schedule.same_as[name] = first
@@ -163,10 +164,6 @@ def _add_permutations(schedule: Schedule, count: int | None) -> None:
     for number in range(1, count + 1):
         schedule.permutations.append(f"{PERMUTED} {number}")
         schedule.add_control(schedule.permutations[-1], kind(plan.study.protocol.seed * 100_000 + number))
-
-
-def _has(plan: Plan, caveat: str) -> bool:
-    return any(caveat in fold.caveats for fold in plan.folds)
 
 
 def _splits(plan: Plan) -> frozenset[object]:

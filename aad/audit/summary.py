@@ -53,6 +53,10 @@ class Audit:
         return [finding.control for finding in self.findings if finding.verdict == Verdict.ALARM]
 
     @property
+    def suspects(self) -> list[str]:
+        return [finding.control for finding in self.findings if finding.verdict == Verdict.SUSPECT]
+
+    @property
     def is_complete(self) -> bool:
         """Whether the audited run has all its folds."""
         return AUDITED not in self.outcomes.troubles
@@ -61,6 +65,8 @@ class Audit:
     def tally(self) -> str:
         counts, alarms = Counter(finding.verdict for finding in self.findings), self.alarms
         raised = f"{len(alarms)} alarm{'s' * (len(alarms) > 1)} ({', '.join(alarms)})" if alarms else "No alarm"
+        if self.suspects:
+            raised += f", but SUSPECT, with a large effect and too little data to test it: {', '.join(self.suspects)}"
         return (
             f"{raised}; {counts[Verdict.PASSED]} passed, {counts[Verdict.UNDECIDED]} undecided, "
             f"{counts[Verdict.CANNOT_RUN]} could not run."
@@ -92,7 +98,7 @@ class Audit:
         rows = [
             (
                 f.control,
-                f.verdict.upper() if f.verdict == Verdict.ALARM else f.verdict,
+                f.verdict.shown,
                 figure(f.estimate, f.is_difference).replace(" ", "\N{NO-BREAK SPACE}"),
                 _reference(f.estimate),
                 p_value(f),

@@ -6,10 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import betainc
 
 from aad.evaluation.mesd import MESD, mesd_with_notes
 
 WINDOW_KEY = ["subject", "trial", "fold", "window", "start"]
+VERY_SHORT = 1.0
+"""Seconds. Below this, ties mean that the window is too short for the model."""
+
+MOST_TIES = 0.02
+AT_CHANCE = "not above chance"
 
 
 def score_matrix(scores: pd.DataFrame) -> np.ndarray:
@@ -27,6 +33,34 @@ def hits(scores: pd.DataFrame, target: str = "target") -> np.ndarray:
     return own > rival
 
 
+def guesses(scores: pd.DataFrame, target: str = "target") -> np.ndarray:
+    """For each row where the target shares the highest score, the chance that a guess would find it; else 0."""
+    values, targets = score_matrix(scores), scores[target].to_numpy(dtype=int)
+    highest = values == np.fmax.reduce(values, axis=1, keepdims=True, initial=-np.inf)
+    tied = (highest & (np.arange(values.shape[1]) == targets[:, None])).any(axis=1) & (highest.sum(axis=1) > 1)
+    return tied / np.maximum(highest.sum(axis=1), 1)
+
+
+def tie_shares(scores: pd.DataFrame) -> dict[float, float]:
+    """For each window length at which ties cost a notable share of the labelled windows, that share."""
+    labelled = scores["target"].to_numpy() >= 0
+    lengths, length = np.unique(scores["window"].to_numpy()[labelled], return_inverse=True)
+    shares = np.bincount(length, guesses(scores)[labelled] > 0) / np.bincount(length)
+    return {float(seconds): float(share) for seconds, share in zip(lengths, shares, strict=True) if share > MOST_TIES}
+
+
+def tie_label(scores: pd.DataFrame) -> dict[str, str]:
+    if not (shares := tie_shares(scores)):
+        return {}
+    found = ", ".join(f"{share:.0%} at {seconds:g} s" for seconds, share in shares.items())
+    effects = {
+        "no accuracy is given below 1 s": min(shares) < VERY_SHORT,
+        "they count as misses, which can put the accuracy below chance": max(shares) >= VERY_SHORT,
+    }
+    effect = "; otherwise ".join(text for text, holds in effects.items() if holds)
+    return {"ties": f"The scores tie in some windows ({found}): {effect}. Use longer windows, or check the model."}
+
+
 def outcomes(scores: pd.DataFrame, target: str = "target") -> pd.DataFrame:
     """The labelled windows, each once, with `hit` (its mean over seeds) and `chance` (one over its candidates)."""
     labelled = scores[scores[target] >= 0]
@@ -42,9 +76,11 @@ def accuracy_table(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
     """Columns subject, window, n, accuracy and chance, after any further columns of the scores to group `by`.
 
     With several seeds, `n` counts each window once and the accuracy is the mean over seeds. A subject with no labelled
-    window at all keeps its rows, with an `n` of 0.
+    window at all keeps its rows, with an `n` of 0. A very short window length at which the scores tie has no rows.
     """
     keys = [*by, "subject", "window"]
+    if (is_short := scores["window"] < VERY_SHORT).any():
+        scores = scores[~scores["window"].isin(tie_shares(scores[is_short]))]
     labelled = outcomes(scores)
     groups = labelled.groupby(keys, observed=True, dropna=False)
     table = groups.agg(n=("hit", "size"), accuracy=("hit", "mean"), chance=("chance", "mean")).reset_index()
@@ -60,8 +96,18 @@ def accuracy_table(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
     )
 
 
-def mesd_table(accuracy: pd.DataFrame) -> pd.DataFrame:
-    """Columns subject, mesd (seconds; infinite at chance), its working point (states, window, accuracy) and a note."""
+def beats_chance(curve: pd.DataFrame, hop: float | None = None) -> bool:
+    """Whether one subject's accuracy at some window length is beyond guessing: binomial, 5 % over all lengths."""
+    counts = curve["n"].to_numpy(dtype=float) * (np.minimum(1, hop / curve["window"].to_numpy()) if hop else 1)
+    right = np.maximum(counts * curve["accuracy"].to_numpy(dtype=float), 1e-9)
+    return bool((len(curve) * betainc(right, counts - right + 1, curve["chance"].to_numpy(dtype=float)) <= 0.05).any())
+
+
+def mesd_table(accuracy: pd.DataFrame, hop: float | None = None) -> pd.DataFrame:
+    """Columns subject, mesd (seconds), its working point (states, window, accuracy), a note and above_chance.
+
+    The MESD is infinite only if no accuracy exceeds 50 %, so a subject who guesses mostly has a long, finite one.
+    """
     rows = []
     for subject, curve in accuracy.groupby("subject", sort=False, observed=True):
         curve = curve.dropna(subset="accuracy")
@@ -71,8 +117,9 @@ def mesd_table(accuracy: pd.DataFrame) -> pd.DataFrame:
             result, notes = mesd_with_notes(curve["window"], curve["accuracy"])
         if "chance" in curve and (curve["chance"] < 0.5 - 1e-9).any():
             notes.append("approximate, since the MESD is defined for two candidates")
-        rows.append((subject, *result, "; ".join(notes)))
-    return pd.DataFrame(rows, columns=["subject", "mesd", "states", "window", "accuracy", "note"])
+        above = "n" not in curve or beats_chance(curve, hop)
+        rows.append((subject, *result, "; ".join(notes if above or curve.empty else [AT_CHANCE, *notes]), above))
+    return pd.DataFrame(rows, columns=["subject", "mesd", "states", "window", "accuracy", "note", "above_chance"])
 
 
 def natural_order(name: str) -> list[str | int]:

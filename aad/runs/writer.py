@@ -14,7 +14,7 @@ import yaml
 from aad import __version__
 from aad.errors import InputError
 from aad.evaluation.ensemble import accuracy_with_ensemble
-from aad.evaluation.metrics import accuracy_table, mesd_table
+from aad.evaluation.metrics import accuracy_table, mesd_table, tie_label
 from aad.evaluation.safe_csv import write_csv
 from aad.files import atomic, digest, remove_leftovers, write_json, write_text
 from aad.locks import Lock
@@ -34,6 +34,26 @@ def _versions() -> dict[str, str]:
 def write_parquet(table: pd.DataFrame, path: Path) -> None:
     with atomic(path) as scratch:
         table.to_parquet(scratch, index=False)
+
+
+def write_tables(folder: Path, info: dict[str, Any], done: list[FoldFiles]) -> None:
+    """Join these fits into a run's tables, and add to its record what their scores show."""
+    validation = pd.concat([pd.read_parquet(files.validation) for files in done], ignore_index=True)
+    scores = pd.concat([pd.read_parquet(files.scores) for files in done], ignore_index=True)
+    accuracy = accuracy_with_ensemble(scores, lambda: validation)
+    if len(validated := accuracy_table(validation)):
+        info["validation_accuracy"] = float(validated["accuracy"].mean())
+    info["caveats"] |= tie_label(scores)
+    incomplete = ["incomplete"] if info["missing"] or info["failed"] else []
+    scored = set(accuracy.query("n > 0")["subject"])
+    if not incomplete and (lost := [name for name in info["data"]["subjects"] if name not in scored]):
+        reason = "their trials are too few, too short or unlabelled, or none is tested by this protocol"
+        info["caveats"]["subjects left out"] = f"There is no accuracy for {', '.join(lost)}: {reason}."
+    labels = "; ".join([*info["caveats"], *incomplete])
+    write_parquet(scores, folder / "scores.parquet")
+    write_parquet(validation, folder / "validation.parquet")
+    write_csv(accuracy.assign(caveats=labels), folder / "accuracy.csv")
+    write_csv(mesd_table(accuracy, info["hop"]).assign(caveats=labels), folder / "mesd.csv")
 
 
 class Record:
@@ -87,21 +107,7 @@ class Record:
             # Another job may have added final models.
             info["folds"] = Run(self.folder).info["folds"] | info["folds"]
             if done:
-                validation = pd.concat([pd.read_parquet(files.validation) for files in done], ignore_index=True)
-                scores = pd.concat([pd.read_parquet(files.scores) for files in done], ignore_index=True)
-                accuracy = accuracy_with_ensemble(scores, lambda: validation)
-                if len(validated := accuracy_table(validation)):
-                    info["validation_accuracy"] = float(validated["accuracy"].mean())
-                incomplete = ["incomplete"] if info["missing"] or info["failed"] else []
-                scored = set(accuracy.query("n > 0")["subject"])
-                if not incomplete and (lost := [name for name in self.plan.subjects if name not in scored]):
-                    reason = "their trials are too few, too short or unlabelled, or none is tested by this protocol"
-                    info["caveats"]["subjects left out"] = f"There is no accuracy for {', '.join(lost)}: {reason}."
-                labels = "; ".join([*info["caveats"], *incomplete])
-                write_parquet(scores, self.folder / "scores.parquet")
-                write_parquet(validation, self.folder / "validation.parquet")
-                write_csv(accuracy.assign(caveats=labels), self.folder / "accuracy.csv")
-                write_csv(mesd_table(accuracy).assign(caveats=labels), self.folder / "mesd.csv")
+                write_tables(self.folder, info, done)
             write_json(self.folder / "run.json", info)
         return Run(self.folder)
 
@@ -177,6 +183,7 @@ class Record:
                 {key: getattr(trial, key) for key in ("subject", "name", "duration", "condition", "story", "order")}
                 for trial in plan.trials
             ],
+            "account": plan.account,
             "splits": digest([names, [fold.describe() for fold in plan.folds if fold.test]]),
             "folds": {fold.name: fold.describe() for fold in plan.folds},
         }
