@@ -10,6 +10,7 @@ defaults:
   - logger: csv
   - experiment: null
   - optional experiment/by_model@_global_: ${experiment}/${model} # Where a paper treats one model differently.
+  - optional experiment/by_data@_global_: ${experiment}/${data} # Or one dataset.
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

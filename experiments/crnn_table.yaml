@@ -12,6 +12,7 @@ defaults:
 
 paper: crnn
 windows: [2, 5, 10]
+hop: 0.5 # The paper's test windows overlap too, so some span a switch. The report scores them both ways.
 model:
   recipe:
     per_window: true

@@ -15,6 +15,7 @@ COMMANDS = {
     "train": "Train and test a model: aad train model=crnn_cls data=fuglsang2018",
     "audit": "Run the controls that tell whether an accuracy is real",
     "report": "Write one page that compares run folders",
+    "reproduce": "Repeat the papers' studies on a public dataset, and compare the figures",
     "download": "Fetch a public dataset",
     "inspect": "Show what is read from a dataset, and whether EEG and sound line up",
     "prepare": "Preprocess a dataset into the cache",
@@ -25,7 +26,7 @@ COMMANDS = {
 HELP = "\n".join(
     [
         "usage: aad COMMAND ...\n\nEEG-based auditory attention decoding.\n",
-        *(f"  {name:10}{summary}" for name, summary in COMMANDS.items()),
+        *(f"  {name:11}{summary}" for name, summary in COMMANDS.items()),
         "\n`aad COMMAND --help` tells more.",
     ]
 )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from hydra import compose as hydra_compose
 from hydra import initialize_config_dir
@@ -26,13 +27,24 @@ CONF = _ROOT / "conf"
 EXPERIMENTS = _ROOT / "experiments"
 TEXT_KEYS = ("output", "label", "data.path", "data.root", "test_data.path", "test_data.root")
 
+OmegaConf.register_new_resolver("aad.if", lambda test, then, otherwise: then if test else otherwise, replace=True)
+
 
 @cache
 def register_experiments() -> None:
-    """Make `experiments/` the config group `experiment`, and its folders subgroups."""
-    for path in sorted(EXPERIMENTS.rglob("*.yaml")):
-        group = "/".join(["experiment", *path.parent.relative_to(EXPERIMENTS).parts])
-        ConfigStore.instance().store(path.stem, OmegaConf.load(path), group=group, package="_global_")
+    """Make `experiments/` the config group `experiment`, and its folders subgroups.
+
+    A folder such as `by_model/fbcsp` holds for every experiment named `fbcsp_...` too, under that one's own files.
+    """
+    nodes: dict[tuple[str, str], list[Any]] = {}
+    names = [path.stem for path in EXPERIMENTS.glob("*.yaml")]
+    for path in sorted(EXPERIMENTS.rglob("*.yaml"), key=lambda path: path.parts):
+        group, node = "/".join(["experiment", *path.parent.relative_to(EXPERIMENTS).parts]), OmegaConf.load(path)
+        family = f"{path.parent.name}_" if path.parent != EXPERIMENTS else None
+        for ending in ["", *(f"_{name.removeprefix(family)}" for name in names if family and name.startswith(family))]:
+            nodes.setdefault((group + ending, path.stem), []).append(node)
+    for (group, name), own in nodes.items():
+        ConfigStore.instance().store(name, OmegaConf.merge(*own), group=group, package="_global_")
 
 
 def register_site() -> None:

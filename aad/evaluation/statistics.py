@@ -12,6 +12,7 @@ from scipy import stats
 
 ALPHA = 0.05
 FEWEST_FOR_INTERVAL = 5
+OUTLIER_FACTOR = 10
 
 
 def significance_level(n: ArrayLike, chance: ArrayLike = 0.5) -> np.ndarray:
@@ -20,12 +21,17 @@ def significance_level(n: ArrayLike, chance: ArrayLike = 0.5) -> np.ndarray:
     return stats.binom.ppf(1 - ALPHA, counts, chance) / counts
 
 
+def t_margin(error: float, df: int) -> float:
+    """Half the width of a 95 % interval, for an estimate with this standard error."""
+    return float(stats.t.ppf(1 - ALPHA / 2, df)) * error
+
+
 def mean_interval(values: ArrayLike) -> tuple[float, float]:
     """The 95 % t interval of the mean. NaN for too few subjects, and if all are equal: neither shows the spread."""
     sample = np.asarray(values, dtype=float)
     if len(sample) < FEWEST_FOR_INTERVAL or np.ptp(sample) < 1e-12:
         return math.nan, math.nan
-    margin = stats.t.ppf(1 - ALPHA / 2, len(sample) - 1) * sample.std(ddof=1) / math.sqrt(len(sample))
+    margin = t_margin(sample.std(ddof=1) / math.sqrt(len(sample)), len(sample) - 1)
     return float(sample.mean() - margin), float(sample.mean() + margin)
 
 
@@ -36,15 +42,26 @@ def median_interval(values: ArrayLike) -> tuple[float, float]:
     return (float(ordered[rank - 1]), float(ordered[-rank])) if rank else (math.nan, math.nan)
 
 
+def outliers(mesds: pd.DataFrame) -> dict[str, list[str]]:
+    """The subjects of a table (subject, run) with over `OUTLIER_FACTOR` times a run's median MESD, and those runs.
+
+    Geirnaert et al. (2021) state no rule. They leave out MESDs over 50 s where the median is 4 s, and keep some over
+    50 s where it is 20 s or more.
+    """
+    beyond = mesds > OUTLIER_FACTOR * mesds.median()
+    return {str(subject): list(row.index[row]) for subject, row in beyond.iterrows() if row.any()}
+
+
 class Paired(NamedTuple):
     """A two-sided Wilcoxon signed-rank test of first minus second.
 
     Attributes:
         n: The subjects that have both values.
         difference: The median difference.
-        statistic: W, the smaller of the two rank sums.
+        statistic: W, the sum of the ranks of the positive differences, as in MATLAB: 0 if the first is never higher.
         effect: The rank-biserial correlation: 1 if the first is higher for every subject, -1 if lower.
         p: The p-value, before any correction.
+        reverse: W of second minus first.
     """
 
     n: int
@@ -52,23 +69,24 @@ class Paired(NamedTuple):
     statistic: float
     effect: float
     p: float
+    reverse: float
 
 
 def paired_test(first: pd.Series, second: pd.Series) -> Paired:
     """Pair two series by their index. An infinite value outranks every finite one, and two of them are a tie."""
     pairs = pd.concat([first, second], axis=1, join="inner").dropna().to_numpy(dtype=float)
     if not len(pairs):
-        return Paired(0, math.nan, math.nan, math.nan, math.nan)
+        return Paired(0, math.nan, math.nan, math.nan, math.nan, math.nan)
     differences = np.subtract(pairs[:, 0], pairs[:, 1], out=np.zeros(len(pairs)), where=pairs[:, 0] != pairs[:, 1])
     differences = differences.round(12)  # Accuracies that differ by the same count must tie.
     with np.errstate(invalid="ignore"):
         median = float(np.median(differences))
     unequal = differences[differences != 0]
     if not len(unequal):
-        return Paired(len(pairs), median, 0.0, 0.0, 1.0)
+        return Paired(len(pairs), median, 0.0, 0.0, 1.0, 0.0)
     ranks = np.sign(unequal) * stats.rankdata(np.abs(unequal))
-    statistic = min(ranks[ranks > 0].sum(), abs(ranks[ranks < 0].sum()))
-    return Paired(len(pairs), median, float(statistic), float(ranks.sum() / np.abs(ranks).sum()), _exact_p(ranks))
+    above, below = float(ranks[ranks > 0].sum()), abs(float(ranks[ranks < 0].sum()))
+    return Paired(len(pairs), median, above, (above - below) / (above + below), _exact_p(ranks), below)
 
 
 def _exact_p(ranks: np.ndarray) -> float:

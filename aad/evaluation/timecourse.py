@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from aad.evaluation.metrics import outcomes
+from aad.evaluation.metrics import accuracy_table, outcomes
 
 TRIAL = ["subject", "trial"]
 
@@ -18,6 +18,32 @@ def accuracy_over_time(scores: pd.DataFrame, window: float, bins: int = 20) -> p
     width = window * math.ceil((table["start"].max() + window) / window / bins - 1e-6)
     table["time"] = ((table["start"] + window / 2) // width + 0.5) * width
     return table.groupby(["subject", "time"], observed=True)["hit"].mean().rename("accuracy").reset_index()
+
+
+def accuracy_at_end(scores: pd.DataFrame, hop: float | None = None) -> pd.DataFrame:
+    """As `accuracy_table`, but by what was attended at each window's end, so windows that span a switch count too.
+
+    How many of those there are depends on the overlap, so windows are thinned to overlap by half, as Fu et al.'s do.
+    """
+    places = scores.groupby([*TRIAL, "fold", "seed", "window"], observed=True)["start"].rank(method="first") - 1
+    steps = np.ceil(scores["window"] / 2 / (hop or math.inf) - 1e-6).clip(lower=1)
+    return accuracy_table(scores.assign(target=scores["target_end"])[places % steps == 0])
+
+
+def courses_by_schedule(scores: pd.DataFrame, window: float) -> dict[tuple[float, ...], pd.DataFrame]:
+    """For each set of switch times that several trials share, their share of decisions for what was attended first.
+
+    The columns are time (a window's end), trials, mean and error (the standard error over trials).
+    """
+    times = find_switches(scores).round({"switch": 1}).groupby(TRIAL, observed=True)["switch"].agg(tuple)
+    windows = _with_ends(scores[scores["window"] == window]).join(times.rename("schedule"), on=TRIAL, how="inner")
+    ordered = _with_ends(scores[scores["target_end"] >= 0])
+    windows = windows.join(ordered.groupby(TRIAL, observed=True)["target_end"].first().rename("first"), on=TRIAL)
+    courses = {}
+    for schedule in times[times.duplicated()].unique():
+        own = outcomes(windows[windows["schedule"].isin([schedule])], target="first")
+        courses[schedule] = own.groupby("end")["hit"].agg(trials="size", mean="mean", error="sem")
+    return {schedule: course.rename_axis("time").reset_index() for schedule, course in courses.items()}
 
 
 def find_switches(scores: pd.DataFrame) -> pd.DataFrame:

@@ -5,24 +5,14 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from aad.evaluation.statistics import holm, paired_test, planned_contrasts
+from aad.evaluation.statistics import OUTLIER_FACTOR, holm, outliers, paired_test
 from aad.report.blocks import Block, Columns, Table, number, p_value, percent
+from aad.report.mixed_model import name_outliers
 from aad.report.selection import Entry, Selection, differing, grouped
 
 MOST_FOR_ALL_PAIRS = 10
-
-_BACKWARD = ("ridge", "lasso", "ridge_avgdec", "lasso_avgdec")
-CONTRASTS = {
-    "I. Locus of attention - stimulus reconstruction": (("cnn_loc",), ("cca", *_BACKWARD)),
-    "II. CCA - backward decoders": (("cca",), _BACKWARD),
-    "III. Averaging correlations - averaging decoders": (_BACKWARD[:2], _BACKWARD[2:]),
-    "IV. Ridge - lasso, averaging correlations": (("ridge",), ("lasso",)),
-    "V. Ridge - lasso, averaging decoders": (("ridge_avgdec",), ("lasso_avgdec",)),
-}
-"""The planned contrasts of Geirnaert et al. (2021), IEEE Signal Processing Magazine."""
 
 _TUNABLE = ("model.", "trainer.", "preprocess.")
 
@@ -66,7 +56,8 @@ def paired(selection: Selection) -> Iterator[Block]:
     yield (
         "Two-sided Wilcoxon signed-rank tests over the subjects that both runs have, on the window lengths that both "
         "have, with Holm's correction over each table. The effect size is the rank-biserial correlation: 1 if the "
-        "first run's value is higher for every subject, -1 if lower. An infinite MESD ranks above every finite one."
+        "first run's value is higher for every subject, -1 if lower. W sums the ranks of the subjects for whom it is "
+        "higher. An infinite MESD ranks above every finite one."
     )
     if any(len(cohort) > MOST_FOR_ALL_PAIRS for cohort in selection.cohorts):
         yield f"Among more than {MOST_FOR_ALL_PAIRS} runs, only those that share a model or a protocol are compared."
@@ -76,7 +67,7 @@ def paired(selection: Selection) -> Iterator[Block]:
         for entry in selection.entries
     }
     by_mesd: list[dict[str, Any]] = []
-    by_mean, by_window = [], []
+    by_mean, by_window, trimmed = [], [], []
     for first, second in pairs:
         windows = [window for window in first.windows if window in second.windows]
         if not windows:
@@ -84,8 +75,12 @@ def paired(selection: Selection) -> Iterator[Block]:
             continue
         about: dict[str, Any] = {"first": first.title, "second": second.title}
         note = {"note": _remarks(first, second)}
-        mesds = (entry.mesd(tuple(windows)) for entry in (first, second))
-        by_mesd.append(about | paired_test(*mesds)._asdict() | note)
+        mesds = pd.DataFrame({entry.name: entry.mesd(tuple(windows)) for entry in (first, second)}).dropna()
+        by_mesd.append(about | paired_test(mesds[first.name], mesds[second.name])._asdict() | note)
+        if named := name_outliers(mesds):
+            kept = mesds.drop(index=list(outliers(mesds)))
+            test = paired_test(kept[first.name], kept[second.name])
+            trimmed.append(about | test._asdict() | {"note": f"without {named}"})
         ours, theirs = (curves[entry][windows] for entry in (first, second))
         both = ours.notna() & theirs.notna()
         by_mean.append(
@@ -96,6 +91,9 @@ def paired(selection: Selection) -> Iterator[Block]:
 
     if by_mesd:
         yield _tests("paired_mesd", "MESD, first minus second (s).", by_mesd)
+        if trimmed:
+            caption = f"The same without outliers: subjects with over {OUTLIER_FACTOR} times a run's median MESD."
+            yield _tests("paired_mesd_without_outliers", caption, trimmed)
         yield _tests("paired_accuracy", "Accuracy averaged over window lengths, first minus second (points).", by_mean)
         if max(row["n"] for row in by_mesd) < 6:
             yield "With fewer than six subjects, this test cannot give a p-value below 0.05."
@@ -120,6 +118,10 @@ def _remarks(first: Entry, second: Entry) -> str:
     return "; ".join(remark for remark, holds in remarks.items() if holds)
 
 
+def _rank_sum(value: float) -> str:
+    return "n/a" if math.isnan(value) else f"{value:g}"
+
+
 def _tests(name: str, caption: str, rows: list[dict[str, Any]]) -> Table:
     data = pd.DataFrame(rows)
     data.insert(data.columns.get_loc("note"), "p_holm", holm(data["p"]))
@@ -129,74 +131,15 @@ def _tests(name: str, caption: str, rows: list[dict[str, Any]]) -> Table:
         "window": ("Window (s)", "{:g}".format),
         "n": ("Subjects", str),
         "difference": ("Median difference", number),
-        "statistic": ("W", lambda w: "n/a" if math.isnan(w) else f"{w:g}"),
+        "statistic": ("W, first - second", _rank_sum),
+        "reverse": ("W, second - first", _rank_sum),
         "effect": ("Effect size", lambda r: "n/a" if math.isnan(r) else f"{r:.2f}"),
         "p": ("p", p_value),
         "p_holm": ("p, corrected", p_value),
         "note": ("Note", str),
     }
-    table = Table.of(name, caption, data, {key: columns[key] for key in data if key != "note" or any(data[key])})
+    table = Table.of(
+        name, caption, data, {key: columns[key] for key in columns if key in data and (key != "note" or any(data[key]))}
+    )
     table.folded = len(data) > 15
     return table
-
-
-def mixed_model(selection: Selection) -> Iterator[Block]:
-    """The review's analysis, wherever three or more of its methods each ran once on the same listeners."""
-    planned = {model for sides in CONTRASTS.values() for side in sides for model in side}
-    groups = []
-    for cohort in selection.cohorts:
-        entries = [entry for entry in cohort if entry.model in planned]
-        once = len({entry.model for entry in entries}) == len(entries)
-        groups += [entries] if once else grouped(entries, lambda entry: entry.protocol)
-    groups = [group for group in groups if len({entry.model for entry in group}) == len(group) >= 3]
-    for index, group in enumerate(groups):
-        yield from _contrasts(group, "mixed_model" + (f"_{index + 1}" if index else ""))
-
-
-def _contrasts(entries: Sequence[Entry], name: str) -> Iterator[Block]:
-    where = ", ".join(dict.fromkeys([entries[0].data, *(entry.protocol for entry in entries)]))
-    windows = tuple(sorted(set.intersection(*(set(entry.windows) for entry in entries))))
-    if not windows:
-        yield f"No mixed model for {where}: the runs have no window length in common."
-        return
-    kept = [
-        entry
-        for entry in entries
-        if (entry.summary["mean"] > entry.summary["level"]).any() and entry.mesd(windows).median() < math.inf
-    ]
-    if at_chance := [entry.name for entry in entries if entry not in kept]:
-        yield f"Left out of the model, as no better than the significance level: {'; '.join(at_chance)}."
-    values = pd.DataFrame({entry.model: entry.mesd(windows) for entry in kept}, dtype=float)
-    finite = np.isfinite(values).all(axis=1)
-    if not finite.all():
-        yield f"Subjects left out of the model, for an infinite or missing MESD: {', '.join(values.index[~finite])}."
-    values = values[finite]
-
-    present = {
-        label: ([model for model in first if model in values], [model for model in second if model in values])
-        for label, (first, second) in CONTRASTS.items()
-    }
-    contrasts = {label: sides for label, sides in present.items() if all(sides)}
-    if len(values) < 3 or not contrasts:
-        yield f"No mixed model for {where}: it needs three subjects with finite MESDs, and both sides of a contrast."
-        return
-    table, logarithmic = planned_contrasts(values, contrasts), planned_contrasts(np.log(values), contrasts)
-    table = table.assign(ratio=np.exp(logarithmic["estimate"]), p_ratio=logarithmic["p"])
-    caption = (
-        f"Planned contrasts in a mixed model of the MESD, with a random intercept for each of {len(values)} subjects "
-        f"({where}). Methods: {'; '.join(entry.title for entry in kept)}. The difference is tested as in the review; "
-        "the ratio comes from the same model on log MESD, which a subject near chance sways far less."
-    )
-    if len({entry.run.info["splits"] for entry in kept}) > 1:
-        caption += " The runs used different folds."
-    columns: Columns = {
-        "contrast": ("Contrast", str),
-        "estimate": ("Difference (s)", number),
-        "error": ("Standard error", number),
-        "t": ("t", number),
-        "df": ("df", str),
-        "p": ("p", p_value),
-        "ratio": ("Ratio", number),
-        "p_ratio": ("p of the ratio", p_value),
-    }
-    yield Table.of(name, caption, table, columns)

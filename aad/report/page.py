@@ -14,10 +14,13 @@ from aad.report import comparisons, results
 from aad.report.blocks import SECTION_FILES, Block, Picture, Section, Table, load_section
 from aad.report.figures import learning_figure
 from aad.report.methods import methods
+from aad.report.mixed_model import mixed_model
 from aad.report.overview import Brief, make_overview
 from aad.report.published import published
+from aad.report.random_splits import random_splits
 from aad.report.selection import UNREADABLE, Problem, Selection, find_runs
 from aad.report.style import styled
+from aad.report.switches import across_switches
 from aad.report.topographies import draw_kernels
 from aad.runs.reader import Run
 
@@ -25,12 +28,19 @@ MOST_CURVES = 12
 MOST_IN_FULL = 6
 
 
-def write_report(runs: Sequence[Run], output: Path, assets: bool = False, unusable: Iterable[Problem] = ()) -> None:
+def write_report(
+    runs: Sequence[Run],
+    output: Path,
+    assets: bool = False,
+    unusable: Iterable[Problem] = (),
+    sections_in: Sequence[Path] = (),
+) -> None:
     """Write the page; with `assets`, also each figure as PDF and each table as CSV and LaTeX, in `assets_folder`.
 
-    `unusable` lists the jobs that failed, perhaps before they had a run folder.
+    `unusable` lists the jobs that failed, perhaps before they had a run folder. `sections_in` lists further folders
+    in which `save_section` may have left something.
     """
-    _write(Selection(runs, unusable), [run.path for run in runs], Path(output), assets)
+    _write(Selection(runs, unusable), [*sections_in, *(run.path for run in runs)], Path(output), assets)
 
 
 def report_folders(folders: Sequence[Path], output: Path, assets: bool = True) -> Selection:
@@ -53,10 +63,12 @@ def _write(selection: Selection, folders: Sequence[Path], output: Path, assets: 
         "Accuracy": results.accuracy,
         "Switch duration": results.mesd,
         "Paired comparisons": comparisons.paired,
-        "Mixed model": comparisons.mixed_model,
+        "Mixed model": mixed_model,
+        "Random splits": random_splits,
         "Published figures": published,
         "Conditions and classes": results.conditions,
         "Over time": results.over_time,
+        "Across switches": across_switches,
         "Learning curves": _learning,
         "Topographies": lambda selection: _topographies(selection, quick=not assets and len(selection.entries) == 1),
         "Methods": methods,

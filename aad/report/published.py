@@ -2,93 +2,92 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
-import yaml
 
+from aad.evaluation.metrics import accuracy_table, mesd_table
 from aad.report.blocks import Block, Columns, Table, number
+from aad.report.literature import Result, about, departures
 from aad.report.selection import Entry, Selection
-
-PLAIN = {
-    "preprocess.channels": None,
-    "preprocess.remove_eyes": False,
-    "model.bias_update": False,
-    "model.leave_out": None,
-    "select.conditions": None,
-    "direction.labels": "side",
-}
-"""The settings that make another study of it, as they must be unless a figure names them."""
-
-_PROTOCOL_TRAINING = {"loso": "others", "finetune": "finetune"}
 
 
 class Published(NamedTuple):
-    """One figure. `window` is NaN for one that covers all windows; `value` is in per cent, or seconds for an MESD."""
+    """One figure. `window` is NaN for one that covers all windows; `value` is in per cent, or seconds for an MESD.
+
+    `part` is the column of the scores and its value, for a figure that covers only some windows.
+    """
 
     measure: str
     window: float
     value: float
     data: str
     source: str
+    part: tuple[str, str | int] | None = None
 
 
-@cache
-def _results() -> list[dict[str, Any]]:
-    groups = yaml.safe_load(Path(__file__).with_name("published.yaml").read_text(encoding="utf-8"))
-    return [
-        group | result | {"settings": group.get("settings", {}) | result.get("settings", {})}
-        for group in groups
-        for result in group["results"]
-    ]
+def figures(result: Result) -> Iterator[Published]:
+    origin = result["data"], result["source"]
+    for key, measure in (("accuracy", "mean accuracy"), ("median_accuracy", "median accuracy")):
+        for window, value in result.get(key, {}).items():
+            yield Published(measure, math.nan if window == "all" else window, value, *origin)
+    if "mesd" in result:
+        yield Published("median MESD", math.nan, result["mesd"], *origin)
+    for name, value in result.get("mesd_by_condition", {}).items():
+        yield Published(f"median MESD, {name}", math.nan, value, *origin, ("condition", name))
+    for index, value in enumerate(result.get("mesd_by_class", ())):
+        yield Published(f"median MESD, sector {index + 1}", math.nan, value, *origin, ("target", index))
 
 
-def _repeats(entry: Entry, result: dict[str, Any]) -> bool:
-    if (entry.model, entry.protocol) != (result["model"], result["protocol"]) or entry.run.config.get("control"):
-        return False
-    wanted = PLAIN | {"protocol.training": _PROTOCOL_TRAINING.get(entry.protocol, "own")} | result["settings"]
-    found = {key: entry.settings.get(key, PLAIN.get(key)) for key in wanted}
-    return all(value == "any" or found[key] in (value, [value]) for key, value in wanted.items())
+def by_subject(entry: Entry, figure: Published) -> pd.Series:
+    """Each subject's value of what a figure sums up."""
+    if figure.part:
+        scores = entry.run.scores
+        return mesd_table(accuracy_table(scores[scores[figure.part[0]] == figure.part[1]])).set_index("subject")["mesd"]
+    return entry.mesd(entry.windows).dropna() if "MESD" in figure.measure else percentages(entry, figure.window)
+
+
+def percentages(entry: Entry, window: float) -> pd.Series:
+    """Each subject's accuracy at a window length or, for NaN, its mean over all."""
+    table = entry.run.accuracy
+    table = table if math.isnan(window) else table[table["window"] == window]
+    return 100 * table.groupby("subject")["accuracy"].mean().dropna()
+
+
+def _measurable(entry: Entry, result: Result) -> Iterator[Published]:
+    for figure in figures(result):
+        if "MESD" not in figure.measure:
+            if math.isnan(figure.window) or figure.window in entry.windows:
+                yield figure
+        # The MESD depends on the shortest window above all.
+        elif math.isclose(result.get("shortest", 1), entry.windows[0], rel_tol=0.05) and (
+            not figure.part or (entry.run.scores[figure.part[0]] == figure.part[1]).any()
+        ):
+            yield figure
 
 
 def matching(entry: Entry, other_data: bool = False) -> list[Published]:
-    """The figures for this run's dataset, protocol and model; with `other_data`, or else those of its `paper`."""
-    results = [result for result in _results() if _repeats(entry, result)]
-    same = [result for result in results if result["data"] == entry.data]
-    if other_data and not same:
-        same = [result for result in results if result["paper"] == entry.run.config.get("paper")]
-    found = []
-    for result in same:
-        origin = result["data"], result["source"]
-        for key, measure in (("accuracy", "mean accuracy"), ("median_accuracy", "median accuracy")):
-            for window, value in result.get(key, {}).items():
-                if window == "all" or window in entry.windows:
-                    found.append(Published(measure, math.nan if window == "all" else window, value, *origin))
-        # The MESD depends on the shortest window above all.
-        if "mesd" in result and math.isclose(result.get("shortest", 1), entry.windows[0], rel_tol=0.05):
-            found.append(Published("median MESD", math.nan, result["mesd"], *origin))
-    return found
+    """The figures of the studies that this run repeats. With `other_data`, a run on other data gets its `paper`'s."""
+    results = about(entry)
+    if same := [result for result in results if result["data"] == entry.data]:
+        results = [result for result in same if not departures(entry, result)]
+    else:
+        results = [result for result in results if other_data and result["paper"] == entry.run.config.get("paper")]
+    return [figure for result in results for figure in _measurable(entry, result)]
 
 
-def _measured(entry: Entry, figure: Published) -> float:
-    if figure.measure == "median MESD":
-        return entry.mesd(entry.windows).median()
-    accuracy = entry.run.accuracy
-    values = (
-        accuracy["accuracy"] if math.isnan(figure.window) else accuracy["accuracy"][accuracy["window"] == figure.window]
-    )
-    return 100 * (values.median() if figure.measure == "median accuracy" else values.mean())
-
-
-def published(study: Selection) -> Iterator[Block]:
-    rows = [
-        {"run": entry.title, "measured": _measured(entry, figure), "same_data": figure.data == entry.data}
-        | figure._asdict()
-        for entry in study.entries
-        for figure in matching(entry, other_data=True)
-    ]
+def published(selection: Selection) -> Iterator[Block]:
+    rows, withheld = [], {}
+    for entry in selection.entries:
+        for figure in matching(entry, other_data=True):
+            measured = by_subject(entry, figure).agg(figure.measure.partition(" ")[0])
+            rows.append({"run": entry.title, "measured": measured, "same_data": figure.data == entry.data})
+            rows[-1] |= figure._asdict()
+        nearest = [r for r in about(entry) if r["data"] == entry.data and any(_measurable(entry, r))]
+        if reasons := min((departures(entry, result) for result in nearest), key=len, default=None):
+            withheld.setdefault("; ".join(reasons), list[str]()).append(entry.name)
+    for reason, names in withheld.items():
+        yield f"No published figure is shown for {'; '.join(names)}. The study is not repeated: {reason}."
     if not rows:
         return
     table = pd.DataFrame(rows).rename(columns={"value": "published"})

@@ -26,6 +26,8 @@ Problem = tuple[str | Path, str]
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, yaml.YAMLError)
 """What reading a damaged run folder can raise."""
 
+MOST_DRAWS = 4
+
 _HARDWARE = {"trainer.accelerator", "trainer.devices", "trainer.strategy", "trainer.threads"}
 
 
@@ -36,12 +38,14 @@ class Entry:
     Attributes:
         name: What sets it apart from the report's other runs.
         title: The name, with the caveats that not all of those share.
+        redraws: The runs that it stands for, if there are many that differ only in how their folds were drawn.
     """
 
     run: Run
     name: str = ""
     title: str = ""
     _mesds: dict[tuple[float, ...], pd.Series] = field(default_factory=dict)
+    redraws: list["Entry"] = field(default_factory=list)
 
     @property
     def model(self) -> str:
@@ -116,6 +120,7 @@ class Selection:
             except UNREADABLE as error:
                 reasons = dict.fromkeys(failure["reason"] for failure in run.info.get("failed", ()))
                 self.unusable.append((run.path, " ".join([*reasons, str(error)])))
+        self.entries = _one_of_many_draws(self.entries)
         _give_names(self.entries)
         self.entries.sort(key=lambda entry: (entry.data, natural_order(entry.name)))
         labels = [list(entry.caveats) for entry in self.entries]
@@ -180,6 +185,16 @@ def _flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, value in config.items():
         flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
     return flat
+
+
+def _one_of_many_draws(entries: list[Entry]) -> list[Entry]:
+    kept = []
+    for group in grouped(entries, lambda entry: repr(entry.settings | {"protocol.seed": None})):
+        if len({entry.settings.get("protocol.seed") for entry in group}) == len(group) > MOST_DRAWS:
+            first, *first.redraws = sorted(group, key=lambda entry: entry.settings["protocol.seed"])
+            group = [first]
+        kept += group
+    return kept
 
 
 def _give_names(entries: Sequence[Entry]) -> None:

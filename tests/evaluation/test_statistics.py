@@ -43,13 +43,13 @@ def test_wilcoxon_matches_trying_every_sign(differences):
     result = paired_test(pd.Series(differences) + 0.1, pd.Series([0.1] * len(differences)))
     assert result.p == pytest.approx(np.mean(abs(null) >= abs(observed)))
     assert result.effect == pytest.approx(observed / ranks.sum())
-    assert result.statistic == (ranks.sum() - abs(observed)) / 2
+    assert result.statistic == (ranks.sum() + observed) / 2 == ranks.sum() - result.reverse
 
 
 def test_subjects_are_paired_by_name_and_infinity_ranks_highest():
     first = pd.Series({"a": math.inf, "b": 1.0, "c": math.inf, "d": 2.0, "only here": 1.0})
     second = pd.Series({"d": 500.0, "c": math.inf, "b": 3.0, "a": 4.0})
-    assert paired_test(first, second) == (4, -1, 3, 0, 1)
+    assert paired_test(first, second) == (4, -1, 3, 0, 1, 3)
     assert paired_test(first, first).p == 1
     assert paired_test(first, pd.Series({"z": 1.0})).n == 0
 

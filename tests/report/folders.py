@@ -18,7 +18,17 @@ def _config(overrides):
     return resolve(compose(overrides))
 
 
-def write_run(folder, *overrides, model="ridge", strength=0.3, subjects=6, windows=(1.0, 5.0), conditions="AB", **info):
+def write_run(
+    folder,
+    *overrides,
+    model="ridge",
+    strength=0.3,
+    subjects=6,
+    windows=(1.0, 5.0),
+    conditions="AB",
+    seconds=200,
+    **info,
+):
     """The attended score leads by `strength` (one value, or one for each subject) times the window's square root."""
     config = _config(overrides)
     config = config | {"model": config["model"] | {"name": model}}
@@ -27,7 +37,7 @@ def write_run(folder, *overrides, model="ridge", strength=0.3, subjects=6, windo
     for subject, lead in zip(names, np.broadcast_to(strength, len(names)), strict=True):
         for target, condition in enumerate(conditions):
             for window in windows:
-                start = np.arange(0, 200, window)
+                start = np.arange(0, seconds, window)
                 values = rng.normal(size=(len(start), 2))
                 values[:, target] += lead * window**0.5
                 where = {"subject": subject, "trial": str(target), "condition": condition, "fold": "all", "seed": 0}
@@ -44,7 +54,7 @@ def write_run(folder, *overrides, model="ridge", strength=0.3, subjects=6, windo
         "candidates": None,
         "hop": None,
         "seeds": [0],
-        "trials": [{"subject": name, "duration": 200} for name in names for _ in conditions],
+        "trials": [{"subject": name, "duration": seconds} for name in names for _ in conditions],
         "splits": "same",
         "folds": {"all": {}},
         "caveats": {"simulated": "These results come from simulated data."},
@@ -68,3 +78,14 @@ def tables(blocks):
 
 def prose(blocks):
     return " ".join(block for block in blocks if isinstance(block, str))
+
+
+def write_released(folder, *overrides, subjects=16, folds=10, data="das2015", **options):
+    """A run whose record has the counts of the Das-2015 release, and whose scores come from `folds` folds."""
+    config = _config(overrides := (f"data={data}", *overrides))
+    durations = [389, 391, 389, 399] * 2 + [124] * 12 * config["data"]["repetitions"]
+    trials = [{"subject": f"S{index + 1}", "duration": own} for index in range(subjects) for own in durations]
+    options = {"model": config["model"]["name"], "trials": trials, "caveats": {}} | options
+    scores = write_run(folder, *overrides, data=data, subjects=subjects, **options).scores
+    scores.assign(fold=(scores.index % folds).astype(str)).to_parquet(folder / "scores.parquet")
+    return Run(folder)

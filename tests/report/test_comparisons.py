@@ -1,7 +1,7 @@
 import pytest
 from scipy import stats
 
-from aad.report.comparisons import mixed_model, paired, ranking
+from aad.report.comparisons import paired, ranking
 from aad.report.selection import Selection
 from tests.report.folders import prose, tables, write_run
 
@@ -39,14 +39,9 @@ def test_settings_are_ranked_on_validation_not_on_test_data(tmp_path):
     )
 
 
-def test_the_mixed_model_finds_planted_contrasts_and_names_what_it_leaves_out(tmp_path):
-    strengths = {"cca": 1.5, "ridge": 0.8, "lasso": 0.8, "ridge_avgdec": 0.5, "lasso_avgdec": [0.5] * 7 + [-1]}
-    runs = [write_run(tmp_path / name, model=name, strength=lead, subjects=8) for name, lead in strengths.items()]
-    blocks = list(
-        mixed_model(Selection([*runs, write_run(tmp_path / "cnn", model="cnn_loc", strength=-1, subjects=8)]))
-    )
-    table = tables(blocks)["mixed_model"]
-    assert table["contrast"].str.partition(".")[0].tolist() == ["II", "III", "IV", "V"]
-    assert (table["p"] < 0.01).tolist() == [True, True, False, False]
-    assert table["estimate"][2] == pytest.approx((runs[1].mesd["mesd"] - runs[2].mesd["mesd"])[:7].mean())
-    assert "level: cnn_loc." in prose(blocks) and "MESD: S8." in prose(blocks)
+def test_w_follows_the_order_of_the_pair_and_is_given_without_outliers_too(tmp_path):
+    slow = write_run(tmp_path / "a", model="cnn_loc", strength=[0.8] * 7 + [0.04], subjects=8, seconds=3000)
+    found = tables(paired(Selection([slow, write_run(tmp_path / "b", model="fbcsp", strength=2, subjects=8)])))
+    assert found["paired_mesd"].iloc[0][["first", "n", "statistic", "reverse"]].tolist() == ["cnn_loc", 8, 36, 0]
+    trimmed = found["paired_mesd_without_outliers"].iloc[0]
+    assert (trimmed["n"], trimmed["statistic"]) == (7, 28) and trimmed["note"].startswith("without S8 (cnn_loc: ")

@@ -6,7 +6,6 @@ protocol:
   name: leave_story_speaker_out
   split: stories
   training: pooled
-  validation: 0.2 # Theirs is 0.15, which leaves no 10 s window at the end of a one-minute trial.
 model:
   recipe:
     per_window: true

@@ -1,7 +1,12 @@
 # @package _global_
-# All subjects train one network, without the test talker. The paper trains it anew for each window length, but the
-# ends of 50 s trials, which serve as validation data, are too short for that.
+# All subjects train one network for each window length, without the test talker.
+defaults:
+  - optional /experiment/by_data/review_talkers@_global_: ${data} # The same trials as in that study.
+
 protocol:
   name: leave_story_speaker_out
   split: stories
   training: pooled
+model:
+  recipe:
+    per_window: true

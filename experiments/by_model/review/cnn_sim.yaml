@@ -8,3 +8,4 @@ protocol:
 model:
   recipe:
     per_window: true
+    patience: null # Its authors train for all 2400 steps, so a slow start does not end it.

@@ -1,0 +1,3 @@
+# @package _global_
+model:
+  criterion: accuracy # Pop-out box 2.
