@@ -2,6 +2,7 @@
 
 aad decode runs/ridge/folds/final/model.ckpt new.csv --output decisions.csv
 aad decode ridge.ckpt new.csv --output decisions.csv --fuse fbcsp.ckpt --smooth causal --audio steered.wav
+aad decode ridge.ckpt new.csv --output decisions.csv --audio steered.wav separation=blind scene.snr=10
 
 Beside the decisions go a timeline (decisions.png) and, if there are labels, each subject's measures
 (decisions.measures.csv).
@@ -19,6 +20,7 @@ from aad.errors import InputError, check_choice
 
 if TYPE_CHECKING:
     from aad.datasets.manifest.reader import Manifest
+    from aad.separation.hearing_aid import Separation
 
 TRACKING = ("window", "fuse_window", "hop", "smooth", "dwell", "adapt", "states")
 READING = ("subjects", "montage", "unit", "aux", "encoding", "sheet")
@@ -30,11 +32,14 @@ HEADINGS = {
     "switch_delay": ("switch\ndelay", "{:.1f} s"),
     "gain_delay": ("gain\ndelay", "{:.1f} s"),
     "mesd": ("MESD", "{:.1f} s"),
+    "unsteered_db": ("no\nsteering", "{:+.1f} dB"),
+    "steered_db": ("steered", "{:+.1f} dB"),
+    "perfect_db": ("perfect\nsteering", "{:+.1f} dB"),
 }
 
 
 def main(argv: Sequence[str]) -> int:
-    args = _parser().parse_args(argv)
+    args = _parser().parse_intermixed_args(argv)
     args.plot = args.plot or args.output.parent / f"{args.output.stem}.png"
     args.measures = args.output.parent / f"{args.output.stem}.measures.csv"
     if args.dwell is not None and not args.smooth:
@@ -44,6 +49,7 @@ def main(argv: Sequence[str]) -> int:
     outputs = [path for path in (args.output, args.plot, args.measures, args.audio) if path]
     check_outputs(outputs, inputs)
     check_choice("The ending of --plot", args.plot.suffix.lower(), [".png", ".pdf", ".svg"])
+    separation, remarks = _separation(args.overrides, args.config_dir)
 
     from aad.datasets.manifest.reader import Manifest
 
@@ -53,7 +59,7 @@ def main(argv: Sequence[str]) -> int:
     except InputError as error:  # The reader's advice names the overrides of aad train.
         raise InputError(re.sub(rf"(?<![\w/])data\.({'|'.join(READING)})\b", r"--\1", str(error))) from None
     check_outputs(outputs, [path for subject in manifest.subjects() for path in manifest.files(subject)])
-    _decode(args, checkpoints, manifest)
+    _decode(args, checkpoints, manifest, separation, remarks)
     return 0
 
 
@@ -62,6 +68,8 @@ def _parser() -> Parser:
     add = parser.add_argument
     add("checkpoint", type=user_path, metavar="CHECKPOINT", help="a model.ckpt, or its folder")
     add("manifest", type=user_path, metavar="MANIFEST", help="the table of recordings")
+    add("overrides", nargs="*", default=[], metavar="key=value", help="separation= and scene., as for aad train")
+    add("--config-dir", "-cd", metavar="DIR", help="a folder with your own separation/ configs")
     add("--output", "-o", type=user_path, required=True, metavar="FILE", help="the decisions, as CSV or .parquet")
     add("--plot", type=user_path, metavar="FILE", help="the timeline, as .png, .pdf or .svg")
     add("--audio", type=user_path, metavar="FILE", help="also write the steered mixture as a WAV file")
@@ -90,12 +98,35 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.strip("[]").split(",")]
 
 
-def _decode(args: argparse.Namespace, checkpoints: Sequence[Path], manifest: "Manifest") -> None:
+def _separation(overrides: Sequence[str], config_dir: str | None) -> tuple["Separation | None", list[str]]:
+    """What the overrides ask for, and warnings about them."""
+    if not overrides:
+        return None, []
+    for override in overrides:
+        if not re.match(r"[+~]*(separation[.=]|scene\.)", override) or "separation.train_on" in override:
+            raise InputError(
+                f"{override} is no option of aad decode, whose overrides are separation=METHOD, that method's keys, "
+                "and those of scene. See aad decode --help."
+            )
+    from aad.config.build import make_separation, resolve, without_unused
+    from aad.config.compose import compose
+
+    config, remarks = without_unused(resolve(compose(overrides, config_dir)))
+    return make_separation(config), list(remarks)
+
+
+def _decode(
+    args: argparse.Namespace,
+    checkpoints: Sequence[Path],
+    manifest: "Manifest",
+    separation: "Separation | None",
+    notes: list[str],
+) -> None:
     import pandas as pd
 
     from aad.evaluation.safe_csv import write_csv
     from aad.online.measures import measure, measure_mesd
-    from aad.online.mixture import check_sound, write_mixture
+    from aad.online.steering import check_sound, measure_benefit, write_mixture
     from aad.online.tracker import Tracking
     from aad.online.trained import open_model
     from aad.online.whole_recordings import Decoded, Listener
@@ -106,19 +137,18 @@ def _decode(args: argparse.Namespace, checkpoints: Sequence[Path], manifest: "Ma
     tracking = Tracking(**{key: value for key in TRACKING if (value := getattr(args, key)) is not None})
     decoded: list[Decoded] = []
     rows: list[dict[str, Any]] = []
-    notes: list[str] = []
     caveats: dict[str, str] = {}
     for subject in manifest.subjects():
         trials = list(manifest.read(subject))
-        for trial in trials if args.audio else ():
+        for trial in trials if args.audio and not separation else ():
             check_sound(trial)
-        listener = Listener(models, trials)
+        listener = Listener(models, trials, separation)
         own, found = listener.decode(tracking)
         decoded, caveats, notes = decoded + own, caveats | found, notes + listener.notes
         measures = measure(own)
         if measures["n"] or measures["switches"]:
             mesd = measure_mesd(listener, models, tracking) if measures["switches"] else float("nan")
-            rows.append({"subject": subject, **measures, "mesd": mesd})
+            rows.append({"subject": subject, **measures, "mesd": mesd, **(measure_benefit(own) if args.audio else {})})
 
     window, longest = decoded[0].window, max(each.trial.duration for each in decoded)
     if not any(each.decisions for each in decoded):
@@ -142,7 +172,7 @@ def _decode(args: argparse.Namespace, checkpoints: Sequence[Path], manifest: "Ma
 
 
 def _show(rows: Sequence[dict[str, Any]], remarks: Sequence[str], written: dict[str, Path]) -> None:
-    from math import isnan
+    from math import isnan, nan
 
     from rich import box
     from rich.table import Table
@@ -151,7 +181,7 @@ def _show(rows: Sequence[dict[str, Any]], remarks: Sequence[str], written: dict[
 
     console = plain_console()
     if rows:
-        shown = {key: look for key, look in HEADINGS.items() if not all(isnan(row[key]) for row in rows)}
+        shown = {key: look for key, look in HEADINGS.items() if not all(isnan(row.get(key, nan)) for row in rows)}
         table = Table("subject", box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
         for heading, _ in shown.values():
             table.add_column(heading, justify="right")
@@ -159,6 +189,8 @@ def _show(rows: Sequence[dict[str, Any]], remarks: Sequence[str], written: dict[
             cells = ("-" if isnan(row[key]) else form.format(row[key]) for key, (_, form) in shown.items())
             table.add_row(row["subject"], *cells)
         console.print(table)
+        if "steered_db" in shown:
+            console.print("The dB are those of the attended talker over all else in the sound.")
         console.print("These figures hold only for recordings that the model was not trained on.")
     for remark in remarks:
         console.print(remark, style="yellow")

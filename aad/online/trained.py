@@ -36,7 +36,8 @@ def name_of(model: Decoder) -> str:
 def caveats_of(model: Decoder) -> dict[str, str]:
     """Its run's caveats, as far as they are about the model and not about that run's test windows."""
     caveats = model.provenance["caveats"] | model.caveats
-    caveats.pop("overlapping windows", None)
+    for label in ("overlapping windows", "separated"):
+        caveats.pop(label, None)
     if "simulated" in caveats:
         caveats["simulated"] = f"{name_of(model)} comes from a run on simulated data."
     return caveats

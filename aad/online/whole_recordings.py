@@ -16,6 +16,8 @@ from aad.online.tracker import Decision, Tracker, Tracking
 from aad.online.trained import check_channels, directions_of, name_of, settings_of
 from aad.preprocessing.montage import pick_channels
 from aad.preprocessing.pipeline import preprocess_recording
+from aad.separation import statement
+from aad.separation.hearing_aid import Separation
 from aad.trial import UNKNOWN, Trial
 
 
@@ -83,14 +85,19 @@ class Decoded:
 
 
 class Listener:
-    """One subject's trials in the order of recording, preprocessed for each model."""
+    """One subject's trials in the order of recording, preprocessed for each model.
 
-    def __init__(self, models: Sequence[Decoder], trials: Iterable[Trial]) -> None:
+    With a `separation`, its outputs take the place of the clean streams.
+    """
+
+    def __init__(
+        self, models: Sequence[Decoder], trials: Iterable[Trial], separation: Separation | None = None
+    ) -> None:
         recorded = sorted(trials, key=lambda trial: trial.order or 0)
         for trial in recorded:
-            _check(models, trial)
-        self._models = models
-        self._prepared = [_prepare(model, recorded) for model in models]
+            _check(models, trial, separation)
+        self._models, self._separation = models, separation
+        self._prepared = [_prepare(model, recorded, separation) for model in models]
         notes = [note for trials in self._prepared for trial in trials for note in trial.notes]
         read = {channel_key(name) for model in models for name in model.signal.channels}
         unused = [name for name in recorded[0].channels if channel_key(name) not in read]
@@ -106,30 +113,44 @@ class Listener:
             if not settings_of(model).causal:
                 reasons.append(f"{name_of(model)} was trained on zero-phase filters (see preprocess.causal)")
             if "adapts" in model.caveats and not (tracking.adapt and make_adapter(model)):
-                model.adapt(Store(trials, directions_of(model)).part().without_labels())  # As its run did.
+                heard = Store(trials, directions_of(model)).part().as_tested()
+                model.adapt(heard.without_labels())  # As its run did.
                 reasons.append(f"{name_of(model)} adapts to each subject's whole recording (see --adapt)")
+        if self._separation and self._separation.separates:
+            reasons.append(f"separation={self._separation.name} hears each whole trial")
         tracker = Tracker(models, tracking)
         prepared = [self._prepared[models.index(scorer.model)] for scorer in tracker.scorers]
         decoded = [_decode(tracker, versions) for versions in zip(*prepared, strict=True)]
         future = {"not causal": f"A device could not make these decisions: {'; '.join(reasons)}."} if reasons else {}
-        return decoded, tracker.caveats | future
+        separated = statement.caveats(self._prepared[0]) if self._separation else {}
+        return decoded, tracker.caveats | separated | future
 
 
-def _check(models: Sequence[Decoder], trial: Trial) -> None:
+def _check(models: Sequence[Decoder], trial: Trial, separation: Separation | None) -> None:
     try:
         for model in models:
             fix = "--montage names the channels of a bare array; preprocess.channels trains a model on fewer."
             check_channels(model, (*trial.channels, *trial.aux_channels), fix)
-            if model.decodes == "stream" and len(trial.streams) < 2:
-                raise InputError(f"{name_of(model)} chooses between streams. Fill in stream1 and stream2.")
+            if model.decodes == "stream" and len(trial.streams) < 2 and not (separation and trial.mixture):
+                other = ", or take them from the mixture with separation=blind" * bool(trial.mixture)
+                raise InputError(f"{name_of(model)} chooses between streams. Fill in stream1 and stream2{other}.")
         if len(models) == 2 and np.isnan(trial.azimuths).any(axis=0).all():
             raise InputError("Fusion must know where each talker is. Fill in azimuth1, azimuth2 and so on.")
     except InputError as error:
         raise InputError(f"Subject {trial.subject}, trial {trial.name}: {error}") from None
 
 
-def _prepare(model: Decoder, trials: Sequence[Trial]) -> list[Trial]:
-    return [pick_channels(trial, model.signal.channels) for trial in preprocess_recording(trials, settings_of(model))]
+def _prepare(model: Decoder, trials: Sequence[Trial], separation: Separation | None) -> list[Trial]:
+    settings = settings_of(model)
+    prepared = [pick_channels(trial, model.signal.channels) for trial in preprocess_recording(trials, settings)]
+    if separation is None:
+        return prepared
+    if model.decodes == "direction" and not separation.knows_positions:
+        raise InputError(
+            f"{name_of(model)} chooses a direction, but nothing says which direction an output of "
+            f"separation={separation.name} comes from. Use separation=beamformer."
+        )
+    return [separation.placed(trial) for trial in separation.apply(prepared, settings)]
 
 
 def _decode(tracker: Tracker, versions: Sequence[Trial]) -> Decoded:
@@ -140,7 +161,7 @@ def _decode(tracker: Tracker, versions: Sequence[Trial]) -> Decoded:
         scorer.eeg.append(version.eeg)
         scorer.azimuths.append(version.azimuths)
         if scorer.reads_streams:
-            scorer.envelopes.append(version.envelopes)
+            scorer.envelopes.append(version.as_tested().envelopes)
     directions = directions_of(tracker.scorers[0].model)
     talkers = np.broadcast_to(np.arange(trial.n_talkers)[:, None], trial.azimuths.shape)
     places = directions.of_talkers(trial.azimuths) if directions else talkers

@@ -16,6 +16,7 @@ from aad.preprocessing.cache_entries import code_hash
 from aad.preprocessing.pipeline import preprocess_trial
 from aad.preprocessing.settings import Preprocess
 from aad.separation import waveforms
+from aad.separation.algorithms import raw_microphones
 from aad.separation.quality import match
 from aad.separation.scene import Placement, Scene, stretches
 from aad.separation.separator import Separator
@@ -48,6 +49,14 @@ class Separation:
     def knows_positions(self) -> bool:
         """Whether the separator is told where the talkers are. If not, nobody knows where an output comes from."""
         return "azimuths" in self.separator.asks
+
+    @property
+    def separates(self) -> bool:
+        return self.separator.target is not raw_microphones
+
+    def placed(self, trial: Trial) -> Trial:
+        """The trial with no azimuths, if only the clean sounds tie the outputs to them."""
+        return trial if self.knows_positions else replace(trial, azimuths=np.full(trial.n_talkers, np.nan))
 
     @property
     def key(self) -> list[Any]:

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from aad.separation import algorithms
 from aad.separation.hearing_aid import Separation, has_clean_streams
 from aad.separation.quality import envelope_quality
 from aad.trial import Trial
-
-LABEL = "separated"
 
 _METHODS = {
     "raw_microphones": "The streams were the raw front microphones of the two ears",
@@ -16,20 +15,17 @@ _METHODS = {
 }
 
 
-def caveats(separation: Separation, trials: Sequence[Trial]) -> dict[str, str]:
-    """What the separator was given that a hearing aid lacks, and what the clean sounds were used for."""
-    asks, text = separation.separator.asks, []
+def caveats(trials: Sequence[Trial]) -> dict[str, str]:
+    """Where separated trials still differ from what a hearing aid has."""
+    text = ["A separator is given each whole trial at once."]
     if any(map(has_clean_streams, trials)):
         text.append(
             "The clean sounds told which output is which talker, once for each trial and only to label the outputs; "
-            "neither the separator nor the tested decoder was given them."
+            "no decision was made from them."
         )
-    if separation.separator.name != "raw_microphones":
-        told = "the talkers' azimuths" if "azimuths" in asks else "the number of talkers" * ("n_talkers" in asks)
-        text.append(f"The separator heard each whole trial at once{f' and was told {told}' if told else ''}.")
     if any(trial.mixture is None for trial in trials):
         text.append("The room is simulated, with no head shadow, and the EEG was not recorded in it.")
-    return {LABEL: " ".join(text)} if text else {}
+    return {"separated": " ".join(text)}
 
 
 def record(separation: Separation, trials: Sequence[Trial]) -> dict[str, Any]:
@@ -61,9 +57,11 @@ def _methods(separation: Separation, trials: Sequence[Trial]) -> str:
             f"with a reverberation time of {scene.reverberation:g} s and {noise}, and were heard by "
             f"{len(scene.positions)} free-field microphones."
         )
-    ours = separator.target.__module__.startswith("aad.")
+    ours = separator.target.__module__ == algorithms.__name__
     method = _METHODS[separator.name] if ours else f"The streams came from the separator {separator.name}"
     settings = ", ".join(f"{key}={value}" for key, value in separator.arguments.items())
+    if "azimuths" in separator.asks:
+        method += ", which was told the talkers' azimuths"
     text.append(
         f"{method}, at {scene.fs} Hz{f' with {settings}' if settings else ''}. The decoder was trained on the "
         f"{separation.train_on} streams and tested on the separated ones."

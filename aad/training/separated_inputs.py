@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from aad.errors import InputError
 from aad.files import digest
 from aad.preprocessing.settings import Preprocess
@@ -43,15 +41,14 @@ def with_separation(plan: Plan, n_training: int) -> Plan:
     return replace(
         plan,
         trials=[_as_trained(trial, separation, plan.example.uses_position) for trial in plan.trials],
-        caveats=plan.caveats | statement.caveats(separation, tested),
+        caveats=plan.caveats | statement.caveats(tested),
         identity=digest([plan.identity, separation.key]),
         separation=statement.record(separation, tested),
     )
 
 
 def _as_trained(trial: Trial, separation: Separation, uses_position: bool) -> Trial:
-    if uses_position and not separation.knows_positions:  # Only the clean sounds tie such outputs to a place.
-        trial = replace(trial, azimuths=np.full(trial.n_talkers, np.nan))
+    trial = separation.placed(trial) if uses_position else trial
     if separation.train_on == "clean":
         return trial
     pairs = zip(trial.streams, trial.separated, strict=True)
