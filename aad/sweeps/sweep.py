@@ -18,7 +18,7 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
-from aad.config.build import Config, make_logger, make_study, resolve
+from aad.config.build import Config, make_logger, make_study, resolve, without_unused
 from aad.config.compose import config_loader, explained, quote, quote_text
 from aad.errors import InputError
 from aad.files import digest
@@ -91,7 +91,7 @@ class Sweep:
             grid = [f"{key}={values}" for key, values in (sweeper.params or {}).items()] + self.arguments
             with explained(grid):
                 (sets,) = BasicSweeper.split_arguments(self.parser.parse_overrides(grid), None)
-            self.launch(sets)
+            self.launch(sets, distinct=True)
         else:
             with patch.object(Plugins, "instantiate_launcher", return_value=_Relay(self)):
                 driver = Plugins.instance().instantiate_sweeper(
@@ -100,11 +100,14 @@ class Sweep:
                 driver.sweep(self.arguments)
         self.context.callbacks.on_multirun_end(config=self.cfg, config_name="config")
 
-    def launch(self, sets: Sequence[Sequence[str]], common: set[str] | None = None) -> list[list[Job]]:
+    def launch(
+        self, sets: Sequence[Sequence[str]], common: set[str] | None = None, distinct: bool = False
+    ) -> list[list[Job]]:
         """Run each set of overrides, and return its jobs: one for each of its shards.
 
         A mistake in a job's settings is told before any job starts, and keeps only that job back.
         A job's name leaves out the `common` overrides, by default those that all these sets have.
+        With `distinct`, sets that differ from an earlier one only in settings without effect are left out.
         """
         first = len(self.jobs)
         common = set.intersection(*map(set, sets)) if common is None else common
@@ -113,9 +116,15 @@ class Sweep:
         if not self.jobs and mistakes[0] and all(mistakes):
             raise mistakes[0]
 
-        groups = []
+        groups, seen = [], []
         for overrides, config, mistake in zip(sets, configs, mistakes, strict=True):
+            if distinct and not mistake:
+                config = without_unused(config)[0]
+                if config in seen:
+                    continue
+                seen.append(config)
             own = [item for item in overrides if item not in common and not item.startswith("output=")]
+            own = [item for item in own if "scene" in config or not item.startswith(("separation", "scene."))]
             label = [item for item in own if item.startswith("label=") and sum(item in other for other in sets) == 1]
             name = " ".join(label or own) or f"model={config['model'].get('name')}"
             spread = not mistake and config["shards"] > 1 and not any(o.startswith("shard=") for o in overrides)
