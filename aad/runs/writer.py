@@ -12,6 +12,8 @@ import pandas as pd
 import yaml
 
 from aad import __version__
+from aad.datasets.public import PublicDataset
+from aad.datasets.source import Source
 from aad.errors import InputError
 from aad.evaluation.ensemble import accuracy_with_ensemble
 from aad.evaluation.metrics import accuracy_table, mesd_table, tie_label
@@ -170,6 +172,7 @@ class Record:
                 "citation": tested.citation,
                 "fingerprint": plan.fingerprint,
                 "subjects": plan.subjects,
+                **_layouts(tested),
                 "fs": plan.signal.fs,
                 "channels": list(plan.signal.channels),
             },
@@ -190,6 +193,13 @@ class Record:
 
 
 OWN_NAMES = ("config.yaml", "folds", "scores.parquet", "validation.parquet", "accuracy.csv", "mesd.csv", "report.html")
+
+
+def _layouts(source: Source) -> dict[str, list[str]]:
+    """Which of a public dataset's layouts were read. Under `data.layout=auto` the config does not tell."""
+    if not isinstance(source, PublicDataset):
+        return {}
+    return {"layouts": sorted({source.settings(subject)["layout"] for subject in source.subjects()})}
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:
