@@ -14,10 +14,12 @@ __version__ = "0.1.0"
 sys.meta_path.append(MovedModules())
 
 _MODULES = {
-    "api": ["load_run", "load_trials", "train"],
+    "api": ["audit", "load_run", "load_trials", "train"],
     "dsp.envelope": ["envelope"],
     "errors": ["InputError"],
     "evaluation.mesd": ["mesd"],
+    "library.data_module": ["DataModule"],
+    "library.recipes": ["make_model"],
     "models.base.decoder": ["Classifier", "ClosedForm", "Decoder", "Reconstructor"],
     "layers.filter_bank": ["FilterBank"],
     "layers.network_parts": ["SpatioTemporalFilter", "correlation"],

@@ -1,34 +1,89 @@
 """The entry points for Python programs and notebooks."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from aad import cache_space
-from aad.config.build import Config, make_logger, make_study, resolve
-from aad.config.compose import compose
+from aad.config.build import Config, make_logger, make_study
+from aad.datasets.memory import LoadedTrial
+from aad.errors import InputError
+from aad.library.progress import progress
+from aad.library.request import Data, Overrides, Request
 from aad.training.observer import Observer, Observers
 from aad.trial import Trial
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from aad.runs.reader import Run
 
-Overrides = str | Sequence[str]
 
-
-def train(*overrides: Overrides, config_dir: str | Path | None = None) -> "Run":
+def train(*overrides: Overrides, config_dir: str | Path | None = None, data: Data = None, model: Any = None) -> "Run":
     """Train and test, as `aad train` does: `aad.train("model=ridge", "windows=[1,5]")`.
 
     A run that is done already is only opened. Folds that failed are listed in `run.info["failed"]`.
+
+    Args:
+        data: Your own list of `Trial`.
+        model: Your own class, a `Decoder` or any `torch.nn.Module` from EEG to logits; or a scikit-learn classifier.
     """
-    return run_config(_config(overrides, config_dir), Observer())
+    request = Request(overrides, config_dir, data, model)
+    return run_config(request.config(), progress())
 
 
-def load_trials(*overrides: Overrides, config_dir: str | Path | None = None) -> list[Trial]:
-    """The preprocessed trials that `train` would use with these overrides."""
+def audit(
+    *overrides: Overrides,
+    config_dir: str | Path | None = None,
+    data: Data = None,
+    model: Any = None,
+    permutations: int | None = None,
+) -> "pd.DataFrame":
+    """Make the run that `train` makes from these arguments and its controls, in this process, as `aad audit` does.
+
+    Returns a row for each control, with its `verdict` and `meaning`. `attrs["run"]` is the audited run's folder.
+    """
+    request = Request(overrides, config_dir, data, model)
+    request.study_to_audit(permutations)
+    import pandas as pd
+
+    from aad.audit.schedule import AUDITED
+    from aad.library.auditing import Ended, conduct_audit
+
+    def launch(sets: dict[str, list[str]], parent: str) -> Iterator[Ended]:
+        for number, (name, more) in enumerate(sets.items(), 1):
+            observer = progress(f"Run {number} of {len(sets)}: {name}")
+            try:
+                yield run_config(request.config([parent, *more]), observer, name != AUDITED, report=False).path, ""
+            except Exception as error:  # A control that fails is a verdict.
+                if name == AUDITED:
+                    raise
+                yield None, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+    planning = progress("Audit")
+    try:
+        folder = conduct_audit(request, permutations, launch, planning.status).outcomes.runs[AUDITED].path
+    finally:
+        planning.closed(None)
+    verdicts = pd.read_csv(folder / "audit.csv").fillna({"caveats": ""})
+    verdicts.attrs["run"] = str(folder)
+    return verdicts
+
+
+def load_trials(*overrides: Overrides, config_dir: str | Path | None = None, data: Data = None) -> list[Trial]:
+    """The preprocessed trials that `train` would use with these arguments."""
     from aad.training.inputs import load_inputs
 
-    return load_inputs(make_study(_config(overrides, config_dir))).trials
+    request, observer = Request(overrides, config_dir, data), progress()
+    study = make_study(request.config())
+    try:
+        trials = load_inputs(study, observer.status).trials
+    finally:
+        observer.closed(None)
+    simulated = any(source.simulated for source in (study.source, study.test_source) if source)
+    return [LoadedTrial.of(trial, asdict(study.preprocess), simulated) for trial in trials]
 
 
 def load_run(path: str | Path) -> "Run":
@@ -36,11 +91,6 @@ def load_run(path: str | Path) -> "Run":
     from aad.runs.reader import Run
 
     return Run(path)
-
-
-def _config(overrides: Sequence[Overrides], config_dir: str | Path | None) -> Config:
-    flat = [item for group in overrides for item in ([group] if isinstance(group, str) else group)]
-    return resolve(compose(flat, config_dir))
 
 
 @cache_space.job()
@@ -57,8 +107,11 @@ def run_config(config: Config, observer: Observer, in_sweep: bool = False, repor
         from aad.runs.writer import Record
         from aad.training.planning import make_plan
         from aad.training.run_folds import run_folds
+        from aad.training.unheard_hooks import unheard_hooks
 
         record = Record(make_plan(study, observer.status))
+        for text in unheard_hooks(record.plan.study, record.plan.example):
+            warnings.warn(text, stacklevel=4)
         run_folds(record, observer)
         with record.lock:
             merged = record.merge()

@@ -1,9 +1,11 @@
 """The error that stands for a mistake the user can mend."""
 
+import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -34,6 +36,15 @@ def check_number(
         limits = {"above": above, "of at least": at_least, "below": below, "of at most": at_most}
         wanted = " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if math.isfinite(limit))
         raise InputError(f"{what} is {value!r}, but must be a {'whole ' * whole}number {wanted}".rstrip() + ".")
+
+
+def check_arguments(make: Callable[..., Any], what: str, arguments: Mapping[str, Any], *args: Any) -> None:
+    signature = inspect.signature(make)
+    try:
+        signature.bind(*args, **arguments)
+    except TypeError as error:
+        unknown = [suggest(key, signature.parameters) for key in arguments if key not in signature.parameters]
+        raise InputError(f"{what}: {error}.{''.join(unknown)}") from error
 
 
 def suggest(typed: str, names: Iterable[str]) -> str:

@@ -138,11 +138,11 @@ class Windows:
             place = (order == self.target[:, None]).argmax(axis=1)
             self.batch_target = np.where(self.target == UNKNOWN, UNKNOWN, place)
 
-    def restore_order(self, scores: Tensor) -> Tensor:
-        """Put every window's scores (window, candidate) back in the trial's own stream order."""
+    def restore_order(self, scores: Tensor, indices: np.ndarray | slice = slice(None)) -> Tensor:
+        """Put these windows' scores (window, candidate) back in the trial's own stream order."""
         if self.part.store.directions is not None:
             return scores
-        return scores.gather(1, torch.as_tensor(self.order.argsort(axis=1), device=scores.device))
+        return scores.gather(1, torch.as_tensor(self.order[indices].argsort(axis=1), device=scores.device))
 
     def gather(self, indices: np.ndarray) -> Batch:
         """Copy the given windows out of the store."""

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from aad.cli.arguments import override_parser
-from aad.config.compose import compose, quote
+from aad.config.compose import compose
 from aad.errors import InputError, check_number
 
 if TYPE_CHECKING:
@@ -53,50 +53,28 @@ def run_audit(
     overrides: Sequence[str], config_dir: str | None = None, permutations: int | None = None, report: bool = True
 ) -> "Audit":
     """Make or resume every run, and write the audit into the audited one's folder."""
-    cfg = compose(overrides, config_dir, with_hydra=True)
-    from aad.config.build import make_study, resolve
+    compose(overrides, config_dir)  # A mistyped name is told first.
+    from aad.library.request import Request
 
-    study = make_study(resolve(cfg))
-    if cfg.hydra.sweeper.get("params"):
-        raise InputError("This experiment is a sweep, but an audit is of one run. Name its model= and data= instead.")
-    _check(study)
+    request = Request(overrides, config_dir)
+    _offer_downloads(request.study_to_audit(permutations))
 
-    from aad.audit.outcomes import Outcomes
-    from aad.audit.schedule import AUDITED, make_schedule
-    from aad.audit.summary import Audit
     from aad.cli.sweep import launch
     from aad.cli.terminal import plain_console
-    from aad.report.page import write_report
-    from aad.runs.writer import Record
-    from aad.training.planning import make_plan
+    from aad.library.auditing import Ended, conduct_audit
 
-    plan = make_plan(study, lambda subject: plain_console(stderr=True).print(f"Preparing {subject}"))
-    schedule = make_schedule(
-        plan, lambda more: make_plan(make_study(resolve(compose([*overrides, *more], config_dir)))), permutations
-    )
-    record = Record(plan)
-    record.open()
-    folder = record.folder.absolute()
-    sets = {AUDITED: [f"output={quote(str(folder))}"]} | schedule.runs
-    jobs = launch(list(sets.values()), [*overrides, f"output={quote(str(folder / 'controls'))}"], config_dir)
+    def run_jobs(sets: dict[str, list[str]], parent: str) -> list[Ended]:
+        return [(job.folder, job.problem) for job in launch(list(sets.values()), [*overrides, parent], config_dir)]
 
-    outcomes = Outcomes(schedule, {name: (job.folder, job.problem) for name, job in zip(sets, jobs, strict=True)})
-    if AUDITED not in outcomes.tables:
-        raise InputError(f"The run gave no accuracy to audit. {outcomes.troubles[AUDITED]}")
-    audit = Audit.of(outcomes)
-    with record.lock:
-        audit.save(folder)
-        if report:
-            write_report([outcomes.runs[AUDITED]], folder / "report.html")
-    return audit
+    def status(subject: str) -> None:
+        plain_console(stderr=True).print(f"Preparing {subject}")
+
+    return conduct_audit(request, permutations, run_jobs, status, report)
 
 
-def _check(study: "Study") -> None:
-    """Tell of mistakes and of missing data before the slow imports."""
+def _offer_downloads(study: "Study") -> None:
     from aad.cli.download import offer
 
-    if study.control or study.share.folds is not None or study.share.shard:
-        raise InputError("An audit is of a whole run, and adds its own controls. Leave out folds=, shard= and control.")
     for source in filter(None, (study.source, study.test_source)):
         try:
             source.subjects()

@@ -31,7 +31,7 @@ def resolve(cfg: DictConfig) -> Config:
 
 
 def make_source(config: Config, key: str = "data") -> Source:
-    return _factory(config[key], key)()
+    return make_factory(config[key], key)()
 
 
 def make_preprocess(config: Config) -> Preprocess:
@@ -44,7 +44,7 @@ def make_separation(config: Config) -> Separation | None:
     if settings.get("_target_") is None:
         return None
     name, train_on = settings.pop("name", None), settings.pop("train_on", "clean")
-    factory = _factory(settings, "separation")
+    factory = make_factory(settings, "separation")
     separator = Separator(factory.locate(), factory.arguments)
     return Separation(str(name or separator.name), separator, construct(Scene, "scene", config["scene"]), train_on)
 
@@ -60,22 +60,22 @@ def without_unused(config: Config) -> tuple[Config, tuple[str, ...]]:
     else:
         from aad.runs.checkpoint import model_class
 
-        if model_class(_factory(config["model"], "model")).decodes == "stream":
+        if model_class(make_factory(config["model"], "model")).decodes == "stream":
             return config, ()
         remarks = ("A direction decoder reads no sound, so separation and scene have no effect.",)
     return {key: value for key, value in config.items() if key not in ("separation", "scene")}, remarks
 
 
 def make_logger(config: Config) -> Observer:
-    return _factory(config["logger"], "logger")()
+    return make_factory(config["logger"], "logger")()
 
 
 def make_study(config: Config, in_sweep: bool = False) -> Study:
     """Under a sweep, `output` is the parent of the jobs' folders."""
     config, remarks = without_unused(config)
     model, trainer = dict(config["model"]), dict(config["trainer"])
-    recipe, name = _recipe(model.pop("recipe"), trainer.pop("max_epochs")), model.pop("name")
-    factory = _factory(model, "model")
+    recipe, name = make_recipe(model.pop("recipe"), trainer.pop("max_epochs")), model.pop("name")
+    factory = make_factory(model, "model")
     protocol = construct(Protocol, "protocol", config["protocol"])
     if (protocol.training == "other_dataset") != bool(config.get("test_data")):
         raise InputError(
@@ -111,7 +111,7 @@ def make_study(config: Config, in_sweep: bool = False) -> Study:
         share=Share(folds, config["shard"], config["shards"], config["final"]),
         test_source=make_source(config, "test_data") if config.get("test_data") else None,
         conditions=None if conditions is None else tuple(map(str, _items(conditions, "select.conditions"))),
-        control=_factory(config["control"], "control")() if config.get("control") else None,
+        control=make_factory(config["control"], "control")() if config.get("control") else None,
         impostors=impostors,
         impostor_spacing=spacing,
         separation=make_separation(config),
@@ -123,16 +123,16 @@ def make_study(config: Config, in_sweep: bool = False) -> Study:
     return replace(study, parent=output) if in_sweep else replace(study, output=output)
 
 
-def _recipe(settings: Config, max_epochs: int | None) -> Recipe:
+def make_recipe(settings: Config, max_epochs: int | None = None) -> Recipe:
     settings = settings | {
-        "optimizer": _factory(settings["optimizer"], "model.recipe.optimizer"),
-        "scheduler": settings["scheduler"] and _factory(settings["scheduler"], "model.recipe.scheduler"),
+        "optimizer": make_factory(settings["optimizer"], "model.recipe.optimizer"),
+        "scheduler": settings["scheduler"] and make_factory(settings["scheduler"], "model.recipe.scheduler"),
         "max_epochs": settings["max_epochs"] if max_epochs is None else max_epochs,
     }
     return construct(Recipe, "model.recipe", settings)
 
 
-def _factory(node: object, key: str) -> Factory:
+def make_factory(node: object, key: str) -> Factory:
     if not isinstance(node, Mapping) or not isinstance(node.get("_target_"), str):
         raise InputError(f"{key} needs a _target_: the import path of its class.")
     if "@" not in node["_target_"]:  # A class that was passed as an object stays the one that it is.

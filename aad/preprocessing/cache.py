@@ -11,6 +11,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from aad import cache_space
+from aad.datasets.memory import InMemory
 from aad.datasets.source import Source
 from aad.digests import object_digest
 from aad.errors import InputError
@@ -86,7 +87,8 @@ def load(source: Source, settings: Preprocess, progress: Callable[[str], None] |
         check()
         if progress:
             progress(subject)
-        trials = preprocess_recording(source.read(subject), settings)
+        finished = source.preprocessed(subject, asdict(settings)) if isinstance(source, InMemory) else []
+        trials = finished or preprocess_recording(source.read(subject), settings)
         if not trials:
             raise InputError(f"Subject {subject} has no trials. Leave the subject out with data.subjects.")
         return trials

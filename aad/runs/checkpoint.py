@@ -1,37 +1,49 @@
 """Checkpoints: tensors and plain values only, with all that is needed to decode new EEG."""
 
 import io
-import pickle
-from dataclasses import asdict
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from aad import __version__
+from aad.adapters.specs import is_estimator, is_network, texts
+from aad.digests import object_digest
 from aad.errors import InputError
 from aad.files import atomic
+from aad.imports import is_live, is_registered, locate
+from aad.models.base import saved_state
 from aad.models.base.decoder import Decoder
+from aad.models.base.kernels import Kernels
 from aad.models.base.per_window import PerWindow
 from aad.models.base.signal_spec import SignalSpec
 from aad.runs.study import Factory
 
-CHECKPOINT_FORMAT = 1
-ATTRIBUTES = ("chosen", "caveats", "patterns", "covariance", "provenance", "listener")
+NETWORK, ESTIMATOR = "aad.adapters.network.Network", "aad.adapters.estimator.Estimator"
+
+
+def adapted(factory: Factory) -> Factory:
+    """The factory of a model: this one, or that of the adapter for another library's network or classifier."""
+    found = factory.locate()
+    if isinstance(found, type) and issubclass(found, Decoder):
+        return factory
+    if not (is_network(found) or is_estimator(found)):
+        raise InputError(
+            f"{factory.target} is not a model: it must be a subclass of aad.Decoder or of torch.nn.Module, or a "
+            "scikit-learn classifier."
+        )
+    return Factory(NETWORK if is_network(found) else ESTIMATOR, {"_target_": factory.target, **factory.arguments})
 
 
 def model_class(factory: Factory) -> type[Decoder]:
-    found = factory.locate()
-    if not (isinstance(found, type) and issubclass(found, Decoder)):
-        raise InputError(f"{factory.target} is not a model: it must be a subclass of aad.Decoder.")
-    return found
+    return adapted(factory).locate()
 
 
 def build_model(factory: Factory, signal: SignalSpec, per_window: bool = False) -> Decoder:
     if not model_class(factory).takes_features and signal.features:
         raise InputError(f"{factory.target} takes one envelope, not speech features. Set preprocess.features=envelope.")
-    build = partial(factory.check, "model")
+    build = partial(adapted(factory).check, "model")
     return PerWindow(signal, build) if per_window else build(signal)
 
 
@@ -45,39 +57,45 @@ def save(values: dict[str, Any], path: Path) -> None:
 
 def save_model(model: Decoder, factory: Factory, path: Path) -> None:
     state = {name: tensor.detach().to("cpu", copy=True) for name, tensor in model.state_dict().items()}
-    attributes = {name: getattr(model, name) for name in ATTRIBUTES}
-    header = {"format": CHECKPOINT_FORMAT, "version": __version__, "signal": asdict(model.signal)}
-    build = {"target": factory.target, "arguments": dict(factory.arguments), "per_window": isinstance(model, PerWindow)}
-    on_cpu = {name: value.cpu() if isinstance(value, torch.Tensor) else value for name, value in attributes.items()}
-    save(header | build | on_cpu | {"state_dict": state}, path)
+    build = {"target": adapted(factory).target, "arguments": dict(adapted(factory).arguments), "lacking": []}
+    save(saved_state.describe(model) | build | {"state_dict": state}, path)
 
 
 def load_model(path: str | Path) -> Decoder:
-    """Load a trained model from a `model.ckpt` or its folder, on the CPU and in evaluation mode."""
-    path = Path(path)
-    if (path / "run.json").exists():
-        raise InputError(
-            f"{path} is a whole run. Choose one of its models: {path / 'folds' / '<fold>' / 'model.ckpt'}."
-        )
-    path = path / "model.ckpt" if path.is_dir() else path
-    if not path.is_file():
-        raise InputError(f"There is no checkpoint at {path}.")
-    try:
-        saved = torch.load(path, map_location="cpu", weights_only=True)
-    except (pickle.UnpicklingError, RuntimeError, EOFError, OSError, ValueError, KeyError, IndexError) as error:
-        raise InputError(f"{path} is damaged, or is not a checkpoint of aad ({type(error).__name__}).") from error
-    if not isinstance(saved, dict) or not {"format", "target", "signal", "state_dict"} <= saved.keys():
-        raise InputError(f"{path} is a torch file, but not a checkpoint of aad.")
-    if saved["format"] > CHECKPOINT_FORMAT:
-        raise InputError(f"{path} has format {saved['format']}; this aad reads up to {CHECKPOINT_FORMAT}. Upgrade aad.")
-
+    """Load a trained model from a run's or a Trainer's checkpoint, on the CPU and in evaluation mode."""
+    saved = _read(Path(path))
+    saved_state.check(saved, path)
+    factory = Factory(saved["target"], saved["arguments"])
     with torch.random.fork_rng(devices=[]):
-        factory = Factory(saved["target"], saved["arguments"])
         model = build_model(factory, SignalSpec(**saved["signal"]), saved["per_window"])
     try:
         model.load_state_dict(saved["state_dict"])
     except RuntimeError as error:
         raise InputError(f"The weights in {path} do not fit {factory.target} as it is now. {error}") from error
-    for name in ATTRIBUTES:
-        setattr(model, name, saved.get(name, getattr(model, name)))
+    for target in filter(is_live, (factory.target, *texts(factory.arguments, "_target_"))):
+        if not is_registered(target) and not object_digest(locate(target)).startswith(target.partition("@")[2]):
+            name = target.partition("@")[0]
+            warnings.warn(f"{name} has changed since {path} was trained, and its present code runs.", stacklevel=2)
+    saved_state.restore(model, saved)
     return model.eval()
+
+
+def load_for_drawing(path: Path) -> Decoder:
+    """The model or, if its code is not aad's and so may be missing, one that has only its kernels."""
+    saved = _read(path)
+    if not isinstance(saved, dict) or "kernels" not in saved or saved["target"].startswith("aad.models."):
+        return load_model(path)
+    kernels = saved["kernels"] and Kernels(**saved["kernels"])
+    name = saved["arguments"].get("_target_", saved["target"]).partition("@")[0].rpartition(".")[2]
+    model = type(name, (Decoder,), {"kernels": lambda self: kernels})(SignalSpec(**saved["signal"]))
+    saved_state.restore(model, saved)
+    return model
+
+
+def _read(path: Path) -> Any:
+    if (path / "run.json").exists():
+        raise InputError(
+            f"{path} is a whole run. Choose one of its models: {path / 'folds' / '<fold>' / 'model.ckpt'}."
+        )
+    path = path / "model.ckpt" if path.is_dir() else path
+    return saved_state.read(path)

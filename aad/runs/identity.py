@@ -4,13 +4,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from aad.adapters.specs import texts
 from aad.digests import object_digest
 from aad.files import digest
 from aad.runs.study import Factory, Study
 from aad.user_code import departures, is_library, text_hash
 
 PACKAGE = Path(__file__).parent.parent
-COMPUTING_CODE = ("preprocessing", "splits", "batches", "solvers", "layers", "models", "runs", "training")
+COMPUTING_CODE = ("preprocessing", "splits", "batches", "solvers", "layers", "models", "adapters", "runs", "training")
 """Readers and signal processing are covered by the data's fingerprint."""
 
 JOB_KEYS = {"logger", "output", "label", "paper", "folds", "shard", "shards", "final"}
@@ -28,6 +29,8 @@ _OWN_CODE = _own_code()
 
 def run_identity(study: Study, fingerprint: str) -> str:
     settings = {key: value for key, value in study.config.items() if key not in NEUTRAL_KEYS}
+    if study.hardware.loop != "short":
+        settings["trainer"] = [study.hardware.loop, study.hardware.callbacks, study.hardware.options]
     code = _OWN_CODE + [_code_of(target) for target in _targets(study)]
     return digest([settings, fingerprint, study.recipe.max_epochs, study.hardware.precision, code])
 
@@ -50,6 +53,8 @@ def _targets(study: Study) -> list[Any]:
     factories = [study.model, study.recipe.optimizer, study.recipe.scheduler]
     if study.control:
         factories.append(Factory(study.config["control"]["_target_"]))
+    nested = [study.model.arguments, study.hardware.callback_specs, study.hardware.options or {}]
+    factories += map(Factory, texts(nested, "_target_"))
     return [factory.locate() for factory in factories if factory]
 
 

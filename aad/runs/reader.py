@@ -12,6 +12,9 @@ from aad.errors import InputError, check_choice
 from aad.runs.fold_files import RUN_FORMAT, FoldFiles
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from aad.models.base.decoder import Decoder
 
 
@@ -38,6 +41,17 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        from aad.report.run_summary import summary_html
+
+        return summary_html(self)
+
+    def plot(self, axes: "Axes | None" = None) -> "Figure":
+        """Draw the accuracy against the window length. Several runs may draw on the same `axes`."""
+        from aad.report.run_summary import plot_accuracy
+
+        return plot_accuracy(self, axes)
 
     @cached_property
     def config(self) -> dict[str, Any]:
@@ -99,11 +113,14 @@ class Run:
         """A fold's trained model; by default the first that is done."""
         from aad.runs.checkpoint import load_model
 
+        return load_model(self._checkpoint(fold, seed))
+
+    def _checkpoint(self, fold: str | None, seed: int | None = None) -> Path:
         seed = self.info["seeds"][0] if seed is None else seed
         check_choice("seed", seed, self.info["seeds"])
         fold = fold or next((name for name in self.folds if self._files(name, seed).checkpoint.exists()), self.folds[0])
         check_choice("fold", fold, self.folds)
-        return load_model(self._files(fold, seed).checkpoint)
+        return self._files(fold, seed).checkpoint
 
     def _files(self, fold: str, seed: int) -> FoldFiles:
         return FoldFiles(self.path / "folds" / fold, seed, first=seed == self.info["seeds"][0])

@@ -1,7 +1,5 @@
 """Everything that a run is made from, as typed values. Nothing here imports torch, so mistakes are told at once."""
 
-import importlib
-import inspect
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from aad.datasets.source import Source
-from aad.errors import InputError, check_choice, check_number, suggest
+from aad.errors import InputError, check_arguments, check_choice, check_number
+from aad.imports import locate
 from aad.preprocessing.pipeline import Preprocess
 from aad.separation.hearing_aid import Separation
 from aad.splits.directions import Directions
@@ -25,14 +24,7 @@ class Factory:
     arguments: Mapping[str, Any] = field(default_factory=dict)
 
     def locate(self) -> Any:
-        module, _, name = self.target.rpartition(".")
-        try:
-            return getattr(importlib.import_module(module), name)
-        except (ImportError, AttributeError, ValueError) as error:
-            raise InputError(
-                f"{self.target} cannot be imported: {error}. If it is your own, give its folder with --config-dir, "
-                "or put that folder on PYTHONPATH."
-            ) from error
+        return locate(self.target)
 
     def __call__(self, *args: Any) -> Any:
         return construct(self.locate(), self.target, self.arguments, *args)
@@ -57,15 +49,6 @@ def construct(make: Callable[..., Any], what: str, arguments: Mapping[str, Any],
     """Call `make`, naming the keyword that it does not take or still needs."""
     check_arguments(make, what, arguments, *args)
     return make(*args, **arguments)
-
-
-def check_arguments(make: Callable[..., Any], what: str, arguments: Mapping[str, Any], *args: Any) -> None:
-    signature = inspect.signature(make)
-    try:
-        signature.bind(*args, **arguments)
-    except TypeError as error:
-        unknown = [suggest(key, signature.parameters) for key in arguments if key not in signature.parameters]
-        raise InputError(f"{what}: {error}.{''.join(unknown)}") from error
 
 
 @dataclass(frozen=True)
@@ -123,8 +106,27 @@ class Hardware:
     threads: int | None = None
     side_by_side: bool = True
     stack: int | str = "auto"
+    loop: str = "short"
+    callbacks: Sequence[Any] | Mapping[str, Any] | None = None
+    options: Mapping[str, Any] | None = None
+
+    @property
+    def callback_specs(self) -> list[Any]:
+        given = self.callbacks or []
+        if isinstance(given, Mapping):
+            given = [given] if "_target_" in given else list(given.values())
+        return [spec for spec in given if spec is not None] if isinstance(given, list | tuple) else [given]
 
     def __post_init__(self) -> None:
+        check_choice("trainer.loop", self.loop, ["short", "lightning"])
+        if self.loop == "short" and (self.callbacks or self.options):
+            raise InputError(
+                "trainer.callbacks and trainer.options are for a Lightning Trainer. Add trainer=lightning."
+            )
+        if not all(isinstance(spec, Mapping) and "_target_" in spec for spec in self.callback_specs):
+            raise InputError("Each of trainer.callbacks needs a _target_: the import path of its class.")
+        if not isinstance(self.options, Mapping | None):
+            raise InputError("trainer.options must name its values, as in +trainer.options.gradient_clip_val=1.")
         check_choice("trainer.accelerator", self.accelerator, ["auto", "cpu", "gpu", "cuda"])
         check_choice("trainer.strategy", self.strategy, ["single", "ddp"])
         check_choice("trainer.precision", self.precision, ["32-true", "bf16-mixed", "16-mixed"])

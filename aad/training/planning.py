@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from aad.adapters.specs import texts
 from aad.batches.fold_data import Augmentation
 from aad.batches.impostors import Rounds, match_mismatch
 from aad.errors import InputError
+from aad.imports import is_live
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.signal_spec import SignalSpec
 from aad.preprocessing.features import feature_sizes
@@ -19,8 +21,10 @@ from aad.runs.plan import Plan
 from aad.runs.study import Recipe, Study, construct
 from aad.splits.directions import Directions
 from aad.splits.folds import Fold
+from aad.training import stock_trainer
 from aad.training.inputs import load_inputs
 from aad.training.separated_inputs import with_separation
+from aad.training.unheard_hooks import unheard_hooks
 from aad.trial import Trial
 
 SIMULATED = "These results come from simulated data."
@@ -52,6 +56,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
         raise InputError(f"model={study.model_name} has no weights, so it cannot be refined or fine-tuned.")
 
     _check_recipe(study.recipe)
+    _check_trainer(study)
 
     simulated = study.source.simulated or bool(study.test_source and study.test_source.simulated)
     caveats = ({"simulated": SIMULATED} if simulated else {}) | study.preprocess.caveats() | example.caveats
@@ -66,7 +71,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     account = draw_up(trials, folds, classes, refitted) | {"listeners": listeners}
     caveats |= imbalance(account)
     warnings += [*scarcity(account, study.protocol), *code_warnings(study)]
-    warnings += [*unused, *study.remarks]
+    warnings += [*unheard_hooks(study, example), *unused, *study.remarks]
     warnings += (study.test_source.remarks() if study.test_source else []) + study.source.remarks()
     warnings += dict.fromkeys(note for trial in trials for note in trial.notes)
     warnings += dict.fromkeys(note for fold in folds for note in fold.notes)
@@ -119,6 +124,16 @@ def _check_labels(study: Study, kind: type[Decoder], trials: list[Trial]) -> Dir
             "direction.labels=extreme."
         )
     return directions
+
+
+def _check_trainer(study: Study) -> None:
+    if study.hardware.loop == "lightning":
+        stock_trainer.check(study.hardware)
+    if study.hardware.strategy == "ddp" and any(map(is_live, texts(study.config["model"], "_target_"))):
+        raise InputError(
+            f"trainer=ddp starts new processes, which cannot find model={study.model_name}: it is defined in a "
+            "notebook or a script. Put the class in a module of its own."
+        )
 
 
 def _check_recipe(recipe: Recipe) -> None:

@@ -19,7 +19,7 @@ from aad.models.base.per_window import PerWindow
 from aad.runs.fold_files import FoldFiles
 from aad.runs.study import Study, construct
 from aad.splits.folds import Fold
-from aad.training import epoch_loop
+from aad.training import epoch_loop, stock_trainer
 from aad.training.lessons import Lesson, Work
 
 Row = dict[str, Any]
@@ -56,9 +56,10 @@ class Training:
                 model.chosen[f"training_window{suffix}"] = data.validation.seconds
             self.equip(member, data, fitted)
             on_epoch = partial(_tell_stage, tell, stage)
-            data.full_batches = True
             lesson = Lesson(member, data, recipe, self.study.hardware, files.resume(stage), fitted, on_epoch)
             yield lesson
+            if self.study.hardware.loop == "lightning":
+                stock_trainer.train(lesson)
             progress = epoch_loop.train(*lesson)
             curve += [{"stage": stage} | row for row in progress.curve]
             caveats |= {label: CAVEATS[label] for label in _judge(progress, _level(data.validation, member))}
@@ -69,10 +70,14 @@ class Training:
         """A stage's windows, of `wanted` seconds or as long as the fold allows."""
         recipe, fold = self.study.recipe, self.fold
         longest = min(self.store.part(segments).longest_steady() for segments in (fold.train, fold.validation))
-        seconds = float(min(wanted, longest) or wanted)
+        seconds = float(min(max(wanted, getattr(model, "shortest_window", 0)), longest) or wanted)
         if not isinstance(model, ClosedForm):  # A network refuses windows that it cannot take when it is built.
-            self.study.model(replace(model.signal, windows=tuple(sorted({seconds, *recipe.mixed_windows}))))
-        return FoldData(
+            with torch.random.fork_rng(devices=[]):
+                type(model)(
+                    replace(model.signal, windows=tuple(sorted({seconds, *recipe.mixed_windows}))),
+                    **model._standing.arguments,
+                )
+        data = FoldData(
             self.store.part(self.fold.train),
             self.store.part(self.fold.validation),
             seconds,
@@ -85,6 +90,8 @@ class Training:
             max_batches=recipe.max_batches,
             mixed=recipe.mixed_windows,
         )
+        data.full_batches = True
+        return data
 
     def equip(self, model: Decoder, data: FoldData, fitted: bool) -> None:
         """Make the model ready for its first step: prepared unless it is `fitted`, balanced, and with an optimiser."""

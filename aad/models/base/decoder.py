@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, Literal, Self
 
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -16,9 +15,11 @@ from aad.layers.network_parts import SpatioTemporalFilter, correlation
 from aad.models.base.front_end import FrontEnd
 from aad.models.base.kernels import PATTERN_SECONDS, Kernels, forward_patterns
 from aad.models.base.signal_spec import SignalSpec
+from aad.models.base.trainer_link import as_batch
+from aad.models.base.trainer_steps import TrainerSteps
 
 
-class Decoder(LightningModule):
+class Decoder(TrainerSteps):
     """Maps EEG (batch, channel, time) and envelopes (batch, stream, time) to scores (batch, candidate).
 
     The highest score wins. Both inputs span the decision window and the model's `context` around it. Calling the model
@@ -91,22 +92,15 @@ class Decoder(LightningModule):
     def adapt(self, unlabelled: Part) -> None:
         """Adapt to one test subject's unlabelled data. Used only if the model has the caveat `adapts`."""
 
-    def score_batch(self, batch: Batch) -> Tensor:
-        """Call the model on a batch, with its listeners if it names them."""
-        return self(batch.eeg, batch.envelopes, *batch[3:])
-
     def loss(self, batch: Batch) -> Tensor:
         """By default, the cross-entropy of the scores."""
         return F.cross_entropy(self.score_batch(batch), batch.target)
 
     def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
-        return self.loss(batch)
+        return self.loss(as_batch(batch))
 
     def validation_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
-        loss = self.loss(batch)
-        if self._trainer is not None:
-            self.log("validation_loss", loss, batch_size=len(batch.target))
-        return loss
+        return self.loss(as_batch(batch))
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         """The optimiser's groups. A group's `lr_factor` multiplies the configured learning rate."""
@@ -124,6 +118,7 @@ class Decoder(LightningModule):
     def log(self, name: str, value: Any, *args: Any, **kwargs: Any) -> None:
         """Outside a Lightning Trainer, keep the value for this epoch's row of the learning curve."""
         if self._trainer is not None:
+            self._standing.metrics.add(name)
             super().log(name, value, *args, **kwargs)
         else:
             self.logged.setdefault(name, []).append(torch.as_tensor(value).detach().float())
@@ -243,3 +238,16 @@ class ClosedForm(Decoder):
 
     def prepare(self, train: Part) -> None:
         """Leave the scale alone: the solution was found for the input as it is."""
+
+    def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
+        """Once it is solved, a Trainer gets one empty step, since it saves no checkpoint before the first."""
+        if self._trainer is None or not self._standing.solved:
+            return super().training_step(batch, batch_idx)
+        self.trainer.should_stop = True
+        nothing = torch.zeros((), device=self.device, requires_grad=True)
+        return sum((parameter.flatten()[:0].sum() for parameter in self.parameters()), nothing)
+
+    def configure_optimizers(self) -> Any:
+        if self._trainer is None or not self._standing.solved:
+            return super().configure_optimizers()
+        return torch.optim.SGD([*self.parameters()] or [torch.zeros((), requires_grad=True)], lr=0)
