@@ -49,20 +49,27 @@ def envelope(
     channel: int | None = None,
     recipe: str = "kul",
     power: float = 0.6,
+    envelope_fs: float | None = None,
 ) -> np.ndarray:
     """The envelope (time,) of a sound as float32, in step with the sound and with no band-pass.
 
     Args:
         sound: A sound file, or samples of shape (time,), (time, channel) or (channel, time).
-        fs: The envelope's rate in Hz.
+        fs: The same as `envelope_fs`, which is the clearer name. It is not the sound's rate.
         sound_fs: The rate of the samples in Hz; a file gives its own.
         channel: The channel to take, from 0; by default the mean of all.
         recipe: "kul" (15 bands, Biesmans et al., 2017), "brain_pipe" (28 narrower bands) or "hilbert" (the Hilbert
             envelopes of the 15 bands, after Fu et al., 2021).
         power: The exponent that compresses each band.
+        envelope_fs: The rate of the envelope in Hz; 64 by default.
     """
+    if envelope_fs is not None and fs not in (64, envelope_fs):
+        raise InputError(
+            f"fs={fs} and envelope_fs={envelope_fs} both set the envelope's rate. The sound's is sound_fs."
+        )
+    fs = fs if envelope_fs is None else envelope_fs
     check_choice("The envelope recipe", recipe, RECIPES)
-    for name, value, least in (("fs", fs, 1), ("power", power, 0.01)):
+    for name, value, least in (("The envelope's rate", fs, 1), ("power", power, 0.01)):
         if not least <= value < math.inf:
             raise InputError(f"{name} is {value}, but must be at least {least}.")
     bank = RECIPES[recipe]

@@ -105,3 +105,12 @@ def test_a_torchaudio_that_does_not_load_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "torchaudio", None)
     with pytest.raises(InputError, match="different builds"):
         envelope(np.zeros(8000), sound_fs=8000)
+
+
+def test_the_envelopes_rate_has_a_clear_keyword():
+    sound = np.random.default_rng(0).normal(size=16000)
+    named = envelope(sound, sound_fs=8000, envelope_fs=20)
+    assert len(named) == 40
+    np.testing.assert_array_equal(named, envelope(sound, 20, sound_fs=8000))
+    with pytest.raises(InputError, match="The sound's is sound_fs"):
+        envelope(sound, 8000, envelope_fs=20)
