@@ -80,7 +80,7 @@ def _tiles(entry: Entry) -> Iterator[Tile]:
     for window in dict.fromkeys(map(entry.nearest_window, HEADLINE_SECONDS)):
         row = summary.loc[window]
         interval = "" if math.isnan(row["low"]) else f"95 % interval {percent(row['low'])} to {percent(row['high'])}; "
-        detail = f"{interval}chance {100 * row['chance']:.0f} %"
+        detail = f"{interval}chance {100 * row['chance']:.0f}\N{NO-BREAK SPACE}%"
         yield Tile(f"Accuracy at {window:g} s", f"{percent(row['mean'])} %", detail)
     seconds = entry.mesd(entry.windows).dropna()
     yield Tile("Median MESD", f"{number(seconds.median())} s", "the time to follow a switch of attention")

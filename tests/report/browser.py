@@ -3,6 +3,7 @@
 import shutil
 from contextlib import contextmanager
 
+import pypdfium2
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -23,3 +24,7 @@ def opened(context, path, viewport=LAPTOP):
     page.set_viewport_size(viewport)
     page.goto(path.absolute().as_uri())
     return page
+
+
+def pdf_text(pdf):
+    return " ".join(page.get_textpage().get_text_bounded() for page in pypdfium2.PdfDocument(pdf))

@@ -1,13 +1,11 @@
 """The page as a real browser lays it out."""
 
-import io
 import os
 
 import pytest
-from pypdf import PdfReader
 
 from aad.report.page import write_report
-from tests.report.browser import CHROMIUM, LAPTOP, PHONE, browser, opened
+from tests.report.browser import CHROMIUM, LAPTOP, PHONE, browser, opened, pdf_text
 from tests.report.folders import write_run
 
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed.")
@@ -47,6 +45,5 @@ def test_nothing_is_wider_than_the_screen_and_every_figure_loads(context, path, 
 
 
 def test_print_holds_what_the_screen_folds_away(context, path):
-    printed = PdfReader(io.BytesIO(opened(context, path).pdf(format="A4")))
-    text = " ".join(page.extract_text() for page in printed.pages)
+    text = pdf_text(opened(context, path).pdf(format="A4"))
     assert "Warning 29." in text and "Folder" in text

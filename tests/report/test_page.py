@@ -4,11 +4,11 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
-from pypdf import PdfReader
 
 from aad.cli import main
 from aad.report.blocks import save_section
 from aad.report.page import write_report
+from tests.report.browser import pdf_text
 from tests.report.folders import write_run
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -62,9 +62,7 @@ def test_labels_are_said_once_on_the_page_and_stay_in_every_exported_file(report
     assert shown.count("shares trials") == shown.count("simulated:") == 1
     assert "csp †" in page and "csp †" in figure_texts(page)[0]
     files = [path for path in assets.iterdir() if path.stem != "audit"]
-    texts = [
-        PdfReader(path).pages[0].extract_text() if path.suffix == ".pdf" else path.read_text("utf-8") for path in files
-    ]
+    texts = [pdf_text(path) if path.suffix == ".pdf" else path.read_text("utf-8") for path in files]
     assert len(figure_texts(page)) == len(list(assets.glob("*.pdf"))) == 4
     assert all("simulated" in text and "shares trials" in text for text in texts)
 
