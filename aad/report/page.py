@@ -19,6 +19,7 @@ from aad.report.overview import Brief, make_overview
 from aad.report.published import published
 from aad.report.random_splits import random_splits
 from aad.report.selection import UNREADABLE, Problem, Selection, find_runs
+from aad.report.separation_cost import separation
 from aad.report.style import styled
 from aad.report.switches import across_switches
 from aad.report.topographies import draw_kernels
@@ -61,6 +62,7 @@ def _write(selection: Selection, folders: Sequence[Path], output: Path, assets: 
     builders: dict[str, Callable[[Selection], Iterable[Block]]] = {
         "Choosing settings": comparisons.ranking,
         "Accuracy": results.accuracy,
+        "Separation": separation,
         "Switch duration": results.mesd,
         "Paired comparisons": comparisons.paired,
         "Mixed model": mixed_model,
