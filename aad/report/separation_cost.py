@@ -40,7 +40,7 @@ def separation(selection: Selection) -> Iterator[Block]:
         caption = f"Accuracy on windows of {window:g} s against the quality of separation: "
         caption += "mean and standard error over subjects, with a point for each run."
         caption += " The faint points are single trials." * (trials is not None)
-        caption += " A direction decoder needs no sound, and is a line." * rows["separation"].eq(NOT_NEEDED).any()
+        caption += " A direction decoder needs no sound, and is a line." * (NOT_NEEDED in set(rows["separation"]))
         yield Picture(name, caption, _figure(rows, trials))
         yield _table(name, rows, window)
 
