@@ -1,33 +1,60 @@
-"""Gives a file's channels their standard names, and tells scalp EEG from the rest."""
+"""Tells a recording's EEG from its other channels, by the file's types, rates and units, the names and the signal."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from aad.dsp.channels import channel_key, electrode_positions, montage_channels
+from aad.dsp.channels import electrode_positions, montage_channels
 from aad.errors import InputError, suggest
-
-_EYES = re.compile(r"eog|^(lo|io|so)[12]$")
-_NOT_SCALP = re.compile(
-    r"ecg|ekg|emg|mast|trig|status|marker|photo|audio|"
-    r"^(exg|ext|aux|bip|gsr|erg|resp|plet|temp(?!or)|acc|gyro|misc|sti|event|annot|counter|battery|packet|sample|time)|"
-    r"^(m[12]|[lr]m|[lr]pa|nose|[xyz]_dir)$"
+from aad.formats.channel_names import (
+    EYES,
+    in_montage,
+    is_standard,
+    key_of,
+    named_as_others,
+    standard_names,
+    strangers,
 )
-_EARLOBES = ("a1", "a2")
-_BIOSEMI_BANKS = tuple(f"{bank}{n}" for bank in "abcdefgh" for n in range(1, 33))
+from aad.formats.recordings import VOLTS, Recording
+
+KEPT_APART = "Kept apart from the EEG"
+
+_INTRACRANIAL = ("ecog", "seeg", "dbs")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user says about channels, by name or by number from 1. A file may lack some of those named.
+
+    Attributes:
+        montage: One of MNE's caps.
+        aux: Channels that are not EEG. This overrules `eeg`.
+        eeg: Channels that are EEG, whatever the evidence.
+        eog: Channels that record the eyes.
+    """
+
+    montage: str | None = None
+    aux: tuple[str, ...] = ()
+    eeg: tuple[str, ...] = ()
+    eog: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A file's channel `names`, its rows that are scalp `eeg` with their `positions`, and its `eog` rows."""
+    """A file's channel `names`, its rows that are `eeg` with their `positions`, and its `eog` rows.
+
+    `notes` name what was set aside without the user's word.
+    """
 
     names: tuple[str, ...]
     eeg: tuple[int, ...]
     eog: tuple[int, ...]
     positions: np.ndarray | None
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
@@ -37,61 +64,147 @@ class Layout:
     def aux(self) -> tuple[int, ...]:
         return tuple(sorted(set(range(len(self.names))) - set(self.eeg)))
 
+    def fields(self, signals: np.ndarray) -> dict[str, Any]:
+        """The signal fields of a `Trial`, from all the file's channels (channel, time)."""
+        return {
+            "eeg": signals[list(self.eeg)],
+            "channels": tuple(self.names[row] for row in self.eeg),
+            "positions": self.positions,
+            "aux": signals[list(self.aux)] if self.aux else None,
+            "aux_channels": tuple(self.names[row] for row in self.aux),
+            "eog": tuple(self.names[row] for row in self.eog),
+        }
 
-def lay_out(
-    labels: Sequence[str], kinds: Sequence[str], eog: str, aux: Sequence[str], montage: str | None = None
-) -> Layout:
-    """Sort out channels, whose `labels` are all "" if the file has none. `kinds` are MNE's channel types.
 
-    `eog` is the manifest's cell. It and `aux` hold names or numbers from 1; a file may lack some of `aux`.
-    """
+def lay_out(recording: Recording, choices: Choices = Choices(), eog: str = "") -> Layout:
+    """Sort out the channels. `eog` is the manifest's cell, whose channels must be there."""
+    labels, montage = recording.labels, choices.montage
     if montage is not None and not any(labels) and len(labels) == len(montage_channels(montage)):
         labels = montage_channels(montage)
-    keys = [_key(label) or f"ch{n + 1}" for n, label in enumerate(labels)]
+    keys = [key_of(label) or f"ch{n + 1}" for n, label in enumerate(labels)]
     if len(set(keys)) < len(keys):
-        keys = [label.lower() for label in labels]
+        keys = [label.lower() or f"ch{n + 1}" for n, label in enumerate(labels)]
     if len(set(keys)) < len(keys):
         raise InputError(f"more than one channel is called {max(labels, key=labels.count)!r}. Rename all but one.")
 
-    eyes = _listed_eog(eog, keys, labels)
-    eyes |= {n for n, label in enumerate(labels) if kinds[n] == "eog" or _EYES.search(label.lower())}
-    apart = eyes | {row for name in aux if (row := _row(name, keys)) is not None}
-    others = {n for n, key in enumerate(keys) if kinds[n] != "eeg" or _NOT_SCALP.search(key)}
-    exg = {n for n in others if keys[n].startswith("exg")}
-    # Some amplifiers, such as OpenBCI's, call every input EXG.
-    apart |= others if len(others | apart) < len(keys) else others - exg
-    if "a3" not in keys:  # In a cap that is numbered A1, A2, A3 and on, the first two are on the scalp.
-        apart |= {n for n, key in enumerate(keys) if key in _EARLOBES}
-    eeg = [n for n in range(len(keys)) if n not in apart]
-    if not eeg:
-        raise InputError(f"none of its channels is scalp EEG: {', '.join(labels)}.")
+    def rows(names: Sequence[str]) -> set[int]:
+        return {row for name in names if (row := _row(name, keys)) is not None}
 
+    eyes = _listed_eog(eog, keys, labels)
+    for cell in choices.eog:
+        eyes |= rows([cell, *re.split(r"\s*[,;|+/]\s*", cell), *re.split(r"[\s,;|+/]+", cell)])
+    told, kept = eyes | rows(choices.aux), rows(choices.eeg)
+    reasons = _evidence(recording, {n: key for n, key in enumerate(keys) if n not in told}, montage)
+    reasons = {row: reason for row, reason in reasons.items() if row not in kept}
+    eeg = [n for n in range(len(keys)) if n not in told and n not in reasons]
+    eyes |= {n for n in {*told, *reasons} if recording.kinds[n] == "eog" or EYES.search(labels[n].lower())}
     names = [
-        _standard_names().get(key, label) if label else f"Ch{n + 1}"
+        standard_names().get(key, label) if label else f"Ch{n + 1}"
         for n, (key, label) in enumerate(zip(keys, labels, strict=True))
     ]
-    if montage is not None:
-        for row, name in zip(eeg, _in_montage([names[n] for n in eeg], montage), strict=True):
-            names[row] = name
-    positions = electrode_positions([names[n] for n in eeg], montage) if montage or any(labels) else None
-    return Layout(tuple(names), tuple(eeg), tuple(sorted(eyes)), positions)
+    apart = _listed([*((names[row], reasons[row]) for row in sorted(reasons)), *_faster(recording)])
+    if not eeg:
+        raise InputError(f"none of its channels is EEG: {apart or ', '.join(names)}. data.eeg=[...] overrules that.")
+
+    positions = None
+    if not any(recording.kinds[row] in _INTRACRANIAL for row in eeg):
+        if montage is not None:
+            for row, name in zip(eeg, in_montage([names[n] for n in eeg], montage), strict=True):
+                names[row] = name
+        positions = electrode_positions([names[n] for n in eeg], montage) if montage or any(labels) else None
+        if positions is None and recording.positions is not None and np.isfinite(recording.positions[eeg]).any():
+            positions = recording.positions[eeg]
+    notes = [f"{KEPT_APART}: {apart}. data.eeg=[...] makes a channel EEG."] if apart else []
+    return Layout(tuple(names), tuple(eeg), tuple(sorted(eyes)), positions, tuple(notes))
 
 
-def _key(label: str) -> str:
-    """As `channel_key`, and without the common reference that clinical systems append, as in "C3-A2"."""
-    key = channel_key(label.strip("'\""))
-    bare = re.sub(r"\s*[(\[][uµμm]?v[)\]]$", "", re.sub(r"^eeg[-_.:]|[-:](ref|le|avg?|a[12]|m[12])$", "", key))
-    return bare if bare != key and bare in _standard_names() else key
+def _evidence(recording: Recording, keys: dict[int, str], montage: str | None) -> dict[int, str]:
+    """Why each row of `keys` that is not EEG is not, by the first evidence against it."""
+    kinds, units, rates, reasons = recording.kinds, recording.units, recording.rates, {}
+
+    def left() -> dict[int, str]:
+        return {row: key for row, key in keys.items() if row not in reasons}
+
+    by_name = {list(keys)[n] for n in named_as_others(list(keys.values()))}
+    by_name |= {row for row, key in keys.items() if EYES.search(key)}
+    # MNE's default type is misc, so a file with no better one may still hold EEG.
+    brain = next(
+        (
+            wanted
+            for wanted in (("eeg",), _INTRACRANIAL, ("misc",))
+            if any(kinds[row] in wanted and (row not in by_name or wanted == _INTRACRANIAL) for row in keys)
+        ),
+        ("eeg",),
+    )
+    reasons |= {row: f"of the type {kinds[row]}" for row in keys if kinds[row] not in brain}
+    if brain == _INTRACRANIAL:  # Contacts are named after anatomy: ACC1 is no accelerometer.
+        return reasons
+    if rates:
+        reasons |= {row: "stored at a lower rate" for row in left() if rates[row] < max(rates)}
+    if units and any(VOLTS.fullmatch(units[row]) for row in left()):
+        others = [row for row, key in left().items() if not (VOLTS.fullmatch(units[row]) or is_standard(key))]
+        reasons |= {row: "not in volts" for row in others if units[row]}
+    named = by_name & set(left())
+    if named == set(left()):  # Some amplifiers, such as OpenBCI's, call every input EXG.
+        named = {row for row in named if not keys[row].startswith("exg")}
+    reasons |= dict.fromkeys(named, "by name")
+    if any(recording.labels):
+        reasons |= dict.fromkeys(strangers(left(), montage), "not named as the electrodes are")
+    if rows := list(left()):
+        doubtful = [row for row in rows if not is_standard(keys[row])]
+        reasons |= _unlike_eeg(recording, rows, doubtful) if doubtful else {}
+    return reasons
 
 
-@cache
-def _standard_names() -> dict[str, str]:
-    return {name.lower(): name for name in montage_channels("standard_1005")}
+def _unlike_eeg(recording: Recording, rows: list[int], doubtful: list[int]) -> dict[int, str]:
+    """Counters, codes and slow sensors among `rows`. A flat channel may be a dead electrode, and stays."""
+    probes = recording.probes
+    if probes.shape[-1] < 32:
+        return {}
+    lively = [row for row in rows if _habit(probes[:, row]) == "lively"]
+    if not lively:
+        return {}
+    habits = {row: _habit(probes[:, row]) for row in doubtful}
+    flat = [row for row, habit in habits.items() if habit == "flat"]
+    if 0 < len(flat) <= 16 and not recording.in_volts:  # The probes may have fallen between two triggers.
+        habits |= {row: _habit(values[None]) for row, values in zip(flat, recording.whole(flat), strict=True)}
+    reasons = {row: habit for row, habit in habits.items() if habit not in ("lively", "flat")}
+    if "counting" in reasons.values():  # A device's whole packets, with their spare columns.
+        reasons |= {row: "unused" for row in flat if row not in reasons and not np.nan_to_num(probes[:, row]).any()}
+    return reasons
+
+
+def _habit(pieces: np.ndarray) -> str:
+    """How a channel's samples (piece, time) follow each other."""
+    present = np.isfinite(pieces)
+    if present.any() and np.count_nonzero(np.diff(present)) > 8 and present.mean() <= 0.5:
+        return "mostly empty"
+    with np.errstate(invalid="ignore"):
+        steps = np.nan_to_num(np.diff(pieces.astype(float)), posinf=0, neginf=0)
+    moves = steps != 0
+    if not moves.any():
+        return "flat"
+    usual = np.median(steps)
+    is_time = pieces.min() > 1e9 and (steps >= 0).mean() > 0.95
+    if is_time or (usual > 0 and (np.abs(steps - usual) <= 0.3 * usual).mean() > 0.95):
+        return "counting"
+    return "lively" if (moves[:, 2:] & moves[:, 1:-1] & moves[:, :-2]).any() else "changing only in steps"
+
+
+def _faster(recording: Recording) -> list[tuple[str, str]]:
+    return [(name, "stored at a higher rate, and not read") for name in recording.left_out]
+
+
+def _listed(reasons: Sequence[tuple[str, str]]) -> str:
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons:
+        names.setdefault(reason, []).append(name)
+    return "; ".join(f"{', '.join(own)} ({reason})" for reason, own in names.items())
 
 
 def _row(name: str, keys: list[str]) -> int | None:
-    if _key(name) in keys:
-        return keys.index(_key(name))
+    if key_of(name) in keys:
+        return keys.index(key_of(name))
     return int(name) - 1 if name.isdecimal() and 1 <= int(name) <= len(keys) else None
 
 
@@ -105,23 +218,3 @@ def _listed_eog(cell: str, keys: list[str], labels: Sequence[str]) -> set[int]:
                 raise InputError(f"eog names {name!r}, but the channels are {known}.{suggest(name, labels)}")
             rows.add(row)
     return rows
-
-
-def _in_montage(names: list[str], montage: str) -> list[str]:
-    """Names in a montage's spelling. Channels that are merely numbered take its names in order."""
-    cap = {name.lower(): name for name in montage_channels(montage)}
-    keys = [name.lower() for name in names]
-    found = sum(key in cap for key in keys)
-    in_banks = montage.lower().startswith("biosemi") and tuple(keys) == _BIOSEMI_BANKS[: len(keys)]
-    if found > len(keys) / 2 or not (
-        in_banks or all(re.fullmatch(r"(ch\w*?|eeg|e|var)?[ _-]?\d+", key) for key in keys)
-    ):
-        if not found:
-            raise InputError(f"data.montage is {montage}, which has none of the channels {', '.join(names)}.")
-        return [cap.get(key, name) for key, name in zip(keys, names, strict=True)]
-    if len(cap) != len(names):
-        raise InputError(
-            f"it has {len(names)} EEG channels, but the montage {montage} has {len(cap)}. "
-            "Choose another data.montage, or give the numbers of the other channels in the column eog or in data.aux."
-        )
-    return list(cap.values())

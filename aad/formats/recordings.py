@@ -1,26 +1,50 @@
-"""EEG files, opened once and read a stretch at a time."""
+"""What every EEG format is read as: signals that are fetched a stretch at a time, with their clock and markers."""
 
 import hashlib
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from aad.errors import InputError
-from aad.formats.arrays import Array
+from aad.formats import clocks, markers
+from aad.formats.clocks import Clock, Run
+from aad.formats.markers import Marker
 
 MAX_CHANNELS = 2048
 MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0}
+VOLTS = re.compile(r"(?i)([nuµμm]|nano|micro|milli)?[ -]?v(olts?)?")
 
 # EEG spreads over 1 to 1000 µV, so numbers a thousand times outside that range are in another unit.
 _QUIETEST, _LOUDEST = 2e-3, 1e5
 _PROBE = 256
-_VOLTAGES = ("eeg", "eog", "ecg", "emg")
-_MNE_SAYS_TRUNCATED = ("Invalid tag with only", "outside data range")
+_BLOCK = 1 << 22
+_VOLTAGES = ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs")
+_TRIGGER = re.compile(r"(?i)trig|marker(?!.*(index|type))|^(status|events?|sti(m|mulus)?[ _]*\d*)$")
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """Real numbers in their file's axis order, with what the file says about them.
+
+    Attributes:
+        names: Those along one axis.
+        time_first: Whether the first axis is known to be time.
+        start: The first sample's time in seconds, which is negative in an epoch with a baseline.
+        runs: The clock of its time stamps, from 0 s.
+        events: Markers whose times count samples.
+    """
+
+    values: np.ndarray
+    names: tuple[str, ...] = ()
+    fs: float | None = None
+    time_first: bool = False
+    start: float = 0.0
+    runs: Clock = ()
+    events: tuple[Marker, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +54,21 @@ class Recording:
     Attributes:
         labels: The channels' names, all "" if the file has none.
         kinds: MNE's channel types.
-        fs: The rate in Hz, if the file says.
+        fs: The rate in Hz, if the file says; the measured one, if it has both.
         in_volts: Whether the file says that its unit is the volt.
         positions: (channel, 3) in the head frame, NaN where the file has none.
-        truncated: Whether the file ends sooner than its header or its markers say.
+        truncated: Whether the file ends sooner than its header says.
+        units: Each channel's unit as the file states it, if the format has units.
+        rates: The rate at which each channel is stored, if the format lets them differ.
+        left_out: Channels that cannot be fetched, as they are faster than the EEG.
+        nominal_fs: The rate that the amplifier was set to, where `fs` is measured.
+        runs: The clock, unless the samples are evenly spaced from 0 s on. That of an epoch may begin before 0 s.
+        first_time: The first sample's time on another clock that the file's users see.
+        annotations: The markers that are not in a trigger channel.
+        events: Further ones, whose times count samples, since the rate may be unknown.
+        parent: For an epoch, the recording that it was cut from, and the time of its 0 there.
+        fetch_rows: Gives some channels whole, where that is quicker than `fetch`.
+        notes: What every user of the file should be told. They go on from its name.
     """
 
     fetch: Callable[[int, int], np.ndarray]
@@ -45,13 +80,56 @@ class Recording:
     positions: np.ndarray | None = None
     bads: tuple[str, ...] = ()
     truncated: bool = False
+    units: tuple[str, ...] = ()
+    rates: tuple[float, ...] = ()
+    left_out: tuple[str, ...] = ()
+    nominal_fs: float | None = None
+    runs: Clock = ()
+    first_time: float = 0.0
+    annotations: tuple[Marker, ...] = ()
+    events: tuple[Marker, ...] = ()
+    parent: tuple[str, float] | None = None
+    fetch_rows: Callable[[list[int]], np.ndarray] | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.labels) > MAX_CHANNELS:
             raise InputError(f"it has {len(self.labels)} channels, but may have {MAX_CHANNELS}.")
 
+    def clock(self, fs: float) -> Clock:
+        """The runs of samples, at the rate `fs` if the file has no clock of its own."""
+        if len(self.runs) > 1:
+            return self.runs
+        return (Run(0, self.n_samples, self.runs[0].start if self.runs else 0.0, fs),)
+
+    def marks(self, fs: float) -> list[Marker]:
+        """The markers that are known without reading a signal."""
+        times = clocks.time_of(self.clock(fs), np.array([event.time for event in self.events])).tolist()
+        return [*self.annotations, *(replace(each, time=time) for each, time in zip(self.events, times, strict=True))]
+
+    def markers(self, fs: float) -> tuple[Marker, ...]:
+        """The annotations and the codes of the trigger channels, which are read whole."""
+        clock, found = self.clock(fs), self.marks(fs)
+        rows = [n for n, label in enumerate(self.labels) if self.kinds[n] == "stim" or _TRIGGER.search(label)]
+        rows = [n for n in rows if self.labels[n] in ("STI 014", "STI101")] or rows  # The sum of the others.
+        for row, codes in zip(rows, self.whole(rows) if rows else (), strict=True):
+            if self.in_volts and self.kinds[row] in _VOLTAGES and np.abs(codes).max() < 0.1:
+                codes = codes * 1e6
+            if self.labels[row].lower() == "status":  # BioSemi reports its own state in the upper bits.
+                codes = np.nan_to_num(codes).round().astype(np.int64) & 0xFFFF
+            found += markers.from_codes(codes, lambda samples: clocks.time_of(clock, samples))
+        return markers.merged(found, 1.5 / fs)
+
+    def whole(self, rows: list[int]) -> np.ndarray:
+        """(row, time): a few channels from beginning to end."""
+        if self.fetch_rows:
+            return self.fetch_rows(rows)
+        step = _BLOCK // len(self.labels)
+        starts = range(0, self.n_samples, step)
+        return np.hstack([self.fetch(start, min(start + step, self.n_samples))[rows] for start in starts])
+
     @cached_property
-    def _probes(self) -> np.ndarray:
+    def probes(self) -> np.ndarray:
         """(3, channel, time): a little of the beginning, the middle and the end."""
         length = min(_PROBE, self.n_samples)
         starts = np.linspace(0, self.n_samples - length, 3).astype(int)
@@ -60,92 +138,56 @@ class Recording:
     @cached_property
     def identity(self) -> str:
         """The same for a copy of the file under another name."""
-        middle = self._probes[1]
+        middle = self.probes[1]
         if not np.ptp(_finite(middle), axis=1).any():  # Padding tells nothing about the recording.
             middle = self.fetch(0, self.n_samples)
         return f"{self.n_samples}-{hashlib.sha256(np.ascontiguousarray(middle, dtype=np.float32).data).hexdigest()}"
 
-    def to_microvolts(self, eeg: tuple[int, ...], unit: str | None) -> np.ndarray:
+    def to_microvolts(self, eeg: Sequence[int], unit: str | None = None) -> np.ndarray:
         """(channel,): the factors for all channels, judged by the size of the rows `eeg` unless `unit` is given."""
         nominal = MICROVOLTS["V" if self.in_volts else "uV"]
         factor = nominal if unit is None or self.in_volts else MICROVOLTS[unit]
         if unit is None or self.in_volts:
-            spreads = _finite(self._probes[:, list(eeg)]).std(axis=-1)
-            spreads = spreads if spreads.any() else _finite(self.fetch(0, self.n_samples)[list(eeg)]).std(axis=-1)
-            spread = nominal * float(np.median(spreads[spreads > 0])) if spreads.any() else 1.0
+            spreads = _spreads(self.probes[:, list(eeg)])
+            spreads = spreads if spreads.size else _spreads(self.whole(list(eeg)))
+            spread = nominal * float(np.median(spreads)) if spreads.size else 1.0
             factor *= 1e6 if spread < _QUIETEST else 1e-6 if spread > _LOUDEST and self.in_volts else 1
-        return np.array([factor if kind in _VOLTAGES else 1.0 for kind in self.kinds])
+        return np.array([factor if kind in _VOLTAGES or n in eeg else 1.0 for n, kind in enumerate(self.kinds)])
+
+    def microvolts(self, start: int, stop: int, eeg: Sequence[int], unit: str | None = None) -> np.ndarray:
+        """(channel, time) as float32: all channels, of which the rows `eeg` tell the unit."""
+        signals = np.empty((len(self.labels), stop - start), dtype=np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.multiply(self.fetch(start, stop), self.to_microvolts(eeg, unit)[:, None], out=signals)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
     return np.nan_to_num(values, posinf=0, neginf=0)
 
 
+def _spreads(signals: np.ndarray) -> np.ndarray:
+    """Those that are not 0, over the last axis."""
+    spreads = _finite(signals).std(axis=-1)
+    return spreads[spreads > 0]
+
+
 def from_array(array: Array, n_expected: int | None = None) -> Recording:
-    """Time is the longer axis, unless the file's names or a montage's `n_expected` channels say otherwise."""
+    """Time is the longer axis, unless the file or a montage's `n_expected` channels say otherwise."""
     rows, columns = array.values.shape
-    if rows == columns:
+    if rows == columns and not array.time_first:
         raise InputError(f"it has shape ({rows}, {columns}), so either axis could be time. Add or drop a sample.")
     n_channels = next(n for n in (len(array.names), n_expected, min(rows, columns)) if n in (rows, columns))
-    values = array.values if rows == n_channels else array.values.T
+    values = array.values if rows == n_channels and not array.time_first else array.values.T
+    n_samples = values.shape[1]
+    epoch = (Run(0, n_samples, array.start, array.fs or 1.0),) if array.start else ()
     return Recording(
         fetch=lambda start, stop: values[:, start:stop],
-        n_samples=values.shape[1],
+        fetch_rows=lambda rows: values[rows],
+        n_samples=n_samples,
         labels=array.names or ("",) * len(values),
         kinds=("eeg",) * len(values),
         fs=array.fs,
+        runs=clocks.shifted(array.runs, array.start) or epoch,
+        events=array.events,
+        notes=array.notes,
     )
-
-
-def from_file(path: Path) -> Recording:
-    """Open a file that MNE reads."""
-    import mne
-
-    with _reading() as said:
-        try:
-            raw = mne.io.read_raw(path, verbose="warning")
-        except Exception as error:
-            if "encoding='latin1'" not in str(error):  # EDF annotations that are not UTF-8.
-                raise
-            raw = mne.io.read_raw(path, encoding="latin1", verbose="warning")
-
-    def fetch(start: int, stop: int) -> np.ndarray:
-        with _reading():
-            return raw.get_data(start=start, stop=stop, verbose="error")
-
-    fs, positions = float(raw.info["sfreq"]), np.array([channel["loc"][:3] for channel in raw.info["chs"]])
-    warned = any(words in str(warning.message) for warning in said for words in _MNE_SAYS_TRUNCATED)
-    return Recording(
-        fetch=fetch,
-        n_samples=int(raw.n_times),
-        labels=tuple(raw.ch_names),
-        kinds=tuple(raw.get_channel_types()),
-        fs=fs,
-        in_volts=True,
-        positions=np.where(positions.any(axis=1, keepdims=True), positions, np.nan),
-        bads=tuple(raw.info["bads"]),
-        truncated=(warned and path.suffix.lower() in (".fif", ".vhdr")) or _promised(path) > (raw.n_times + 1) / fs,
-    )
-
-
-def _promised(path: Path) -> float:
-    """The seconds that an EDF or BDF header announces. A recorder that was not stopped cleanly leaves -1 records."""
-    if path.suffix.lower() not in (".edf", ".bdf"):
-        return 0.0
-    with path.open("rb") as file:
-        header = file.read(252).replace(b"\0", b" ").replace(b",", b".")
-    return float(header[236:244]) * float(header[244:252])
-
-
-@contextmanager
-def _reading() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect MNE's warnings, and turn its errors, which are of every kind on damaged files, into ours."""
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        try:
-            yield said
-        except MemoryError:
-            raise
-        except Exception as error:
-            reason = " ".join(str(error).split())[:300] or type(error).__name__
-            raise InputError(f"MNE cannot read it ({reason}). Is it truncated, incomplete or not EEG?") from error

@@ -1,4 +1,4 @@
-"""The cells that name a file, or a part of one: `a.wav:2`, `a.npz:key`, `a.mat:data.eeg{3}`."""
+"""The cells that name a file, or a part of one: `a.wav:2`, `a.npz:key`, `a.mat:data.eeg{1,3}`, `a-epo.fif:3`."""
 
 import os
 import re
@@ -10,21 +10,33 @@ from aad.errors import InputError, suggest
 
 ARRAYS = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt")
 _PICKLES = (".pkl", ".pickle", ".pt", ".pth", ".joblib")
-_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_HEADERS = {
+    **dict.fromkeys((".eeg", ".vmrk", ".seg"), (".vhdr",)),
+    **{".fdt": (".set",), ".dat": (".vhdr", ".set", ".lay"), ".head": (".data",), ".dpa": ("",), ".dpo": ("",)},
+}
+_SIDECARS = {  # Curry, Nicolet, Persyst, Nihon Kohden and ANT Neuro
+    **dict.fromkeys((".cdt", ".cef", ".dat", ".dap", ".rs3"), r"cdt(\.\w+)?|dat|dap|rs3|cef|ceo"),
+    **{".data": "head", ".lay": "dat", ".eeg": "21e|pnt|log", ".cnt": "evt|trg|seg"},
+}
+_KEYED = (".csv", ".tsv", ".txt", ".xdf", ".xdfz")
 
 
 @dataclass(frozen=True)
 class Reference:
-    """A file, a `key` within it (or ""), and a `channel` of that, counted from 0."""
+    """A file, a `key` within it (or ""), and a `channel` of that, counted from 0.
+
+    In a file of epochs, the one number is the epoch. Of two numbers, the first is the `epoch`.
+    """
 
     path: Path
     key: str = ""
     channel: int | None = None
     typed: str = field(default="", compare=False)
+    epoch: int | None = None
 
     @property
     def suffix(self) -> str:
-        return self.path.suffix.lower()
+        return suffix_of(self.path)
 
     @property
     def is_array(self) -> bool:
@@ -34,27 +46,35 @@ class Reference:
         return self.typed
 
 
+def suffix_of(path: Path) -> str:
+    """In lower case, and that before a .gz."""
+    return (Path(path.stem) if path.suffix.lower() == ".gz" else path).suffix.lower()
+
+
 def parse_reference(typed: str, folder: Path) -> Reference:
     """Resolve a cell against the manifest's folder. The file need not exist."""
     text = typed.strip("'\"").replace("\\", "/")
     match = re.fullmatch(r"(.*?\.\w+)\s*:([^/]*|/.*)", text)
-    name, selectors = (match[1], [part.strip() for part in match[2].split(":")]) if match else (text, [])
+    name, rest = match.groups() if match else (text, None)
+    selectors = [] if rest is None else [part.strip() for part in re.split(r":(?![^(){}]*[)}])", rest)]
     path = _find(folder / os.path.expanduser(name))  # noqa: PTH111 (Path's version fails on "~draft.wav")
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     if suffix in _PICKLES:
         raise InputError(f"{typed!r}, a pickle, which could run any code when loaded. Save the array as .npy.")
-    if suffix in _HEADERS and (header := _find(path.with_suffix(_HEADERS[suffix]))).exists():
-        path = header
+    headers = (_find(path.with_suffix(other)) for other in _HEADERS.get(suffix, ()))
+    path = next((header for header in headers if header.exists()), path)
 
-    key = selectors.pop(0) if selectors and suffix in (".npz", ".mat") else ""
+    is_keyed = suffix in (".xdf", ".xdfz") or (suffix in (".npz", ".mat") and not "".join(selectors[:1]).isdecimal())
+    key = selectors.pop(0) if selectors and is_keyed else ""
     channel = int(selectors.pop()) - 1 if selectors and selectors[-1].isdecimal() else None
-    if channel == -1:
-        raise InputError(f"{typed!r}, but channels count from 1.")
-    if selectors and not key and suffix in (".csv", ".tsv", ".txt"):
+    epoch = int(selectors.pop()) - 1 if selectors and selectors[-1].isdecimal() and suffix in ARRAYS[:3] else None
+    if -1 in (channel, epoch):
+        raise InputError(f"{typed!r}, but epochs and channels count from 1.")
+    if selectors and not key and suffix in _KEYED:
         key = selectors.pop(0)
     if any(selectors):
-        raise InputError(f"{typed!r}, but only a channel's number may follow {path.name}, as in {path.name}:1.")
-    return Reference(path, key, channel, typed)
+        raise InputError(f"{typed!r}, but only a number may follow {path.name}, as in {path.name}:1.")
+    return Reference(path, key, channel, typed, epoch)
 
 
 def require_file(reference: Reference) -> None:
@@ -83,6 +103,9 @@ def companions(path: Path) -> list[Path]:
     elif suffix == ".fif":
         split = re.escape(path.stem).replace(r"split\-01", r"split\-\d+") + r"(-\d+)?\.fif"
         others = sorted(other for other in _listing(path.parent) if re.fullmatch(split, other.name))
+    elif suffix in _SIDECARS:
+        beside = rf"(?i){re.escape(path.stem.removesuffix('.cdt'))}\.({_SIDECARS[suffix]})"
+        others = sorted(other for other in _listing(path.parent) if re.fullmatch(beside, other.name))
     return list(dict.fromkeys([path, *(other for other in others if other.is_file())]))
 
 

@@ -1,30 +1,30 @@
 """Signals saved as text, with or without names, a title and a column of times."""
 
 import csv
+import gzip
 import io
 import re
+import zlib
 from itertools import compress
 from pathlib import Path
 
-import numpy as np
-
 from aad.errors import InputError
-from aad.formats.tables import column_key, decode
+from aad.formats import exports
+from aad.formats.recordings import Array
+from aad.formats.tables import decode
 
 MAX_BYTES = 4_000_000_000
 
 _TITLE_LINES = 100
+_EVENTS = re.compile(r"(?i)elements|events?|markers?|comments?|remarks?")
 _NUMBER = re.compile(r"(?i)[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)")
-_COUNTER = re.compile(r"(t|times?|timestamps?|index|samples?|sampleindex)(m?s|sec|seconds|[(\[].*)?")
 
 
-def read_text_array(path: Path, encoding: str | None = None) -> tuple[np.ndarray, tuple[str, ...]]:
+def read_text_array(path: Path, encoding: str | None = None) -> Array:
     """The numbers as a matrix, and the channel names from the first row or column, if there are any."""
     import pandas as pd
 
-    if (size := path.stat().st_size) > MAX_BYTES:
-        raise InputError(f"it holds {size / 1e9:.0f} GB, but text may hold {MAX_BYTES / 1e9:.0f} GB. Save it as .npy.")
-    text, _ = decode(path, path.read_bytes(), encoding)
+    text, _ = decode(path, _content(path), encoding)
     lines = [line.strip(" \x1a") for line in text.replace("\u2212", "-").splitlines()]
     lines = [line for line in lines if line.strip(",;\t ")]
     if not lines:
@@ -35,27 +35,43 @@ def read_text_array(path: Path, encoding: str | None = None) -> tuple[np.ndarray
     if first is None:
         raise InputError(f"the file holds no rows of numbers. It begins with {lines[0][:60]!r}.")
 
-    body = "\n".join(lines[first:])
+    title, above = "\n".join(lines[:first]), top[:first]
+    if title.startswith("%OpenBCI") and set(top[first]) == {"0.0"} and first + 1 < len(top):  # In place of names.
+        first += 1
+    rows, joins, heads = [], [], set(lines[:first])
+    for line in lines[first:]:  # A recorder that is started again repeats its header.
+        if line in heads or line[0] in "%#":
+            joins += [len(rows)] * (line in heads and len(rows) not in joins)
+        else:
+            rows.append(line)
+    body = "\n".join(rows)
+    # Rows may leave out a last column of events.
+    width = max(len(_split(line, delimiter, whole=True)) for line in rows[:_TITLE_LINES] or lines[-1:])
+    width += bool(above) and len(above[-1]) == width + 1
     decimal = "," if delimiter != "," and re.search(r"\d,\d", body) else "."
     try:
         frame = pd.read_csv(
             io.StringIO(body),
             sep=delimiter or r"\s+",
             header=None,
+            names=range(width),
             skipinitialspace=True,
             decimal=decimal,
             low_memory=False,
         )
     except ValueError as error:
         raise InputError(f"its rows differ in length ({str(error).strip()}).") from error
-    header = _header(top[:first], frame.shape[1])
+    header = _header(above, width)
+    if not any(header) and (described := exports.names_in_title(title, top[first])):
+        header = described + [""] * (width - len(described))
     if not header[-1] and frame.iloc[:, -1].notna().all() and header[0]:  # R leaves out the name of its index.
         header = ["", *header[:-1]]
 
-    columns, row_names = [], []
+    columns, others, row_names = [], [], []
     for column, cells in frame.items():
         if cells.dtype.kind in "iuf":
-            if cells.notna().any() or header[column]:  # Else each line merely ends in a separator.
+            # An empty last column is a separator at the end of each line, or a place for events.
+            if cells.notna().any() or (header[column] and not _EVENTS.fullmatch(header[column])):
                 columns.append(column)
             continue
         texts = cells.dropna().astype(str).str.strip()
@@ -65,12 +81,28 @@ def read_text_array(path: Path, encoding: str | None = None) -> tuple[np.ndarray
             raise InputError(f"column {column + 1} holds {next(iter(odd), '')!r} among its numbers. Repair that cell.")
         if column == 0 and len(texts) == len(cells):
             row_names = list(texts)
+        others.append(cells)
     values = frame[columns].to_numpy(dtype=float)
     if row_names and len(values) < values.shape[1]:
-        return _without_counters(values.T, row_names)
+        return exports.interpret(values.T, row_names, (), title)
     if not columns:
         raise InputError("no column holds only numbers.")
-    return _without_counters(values, [header[column] for column in columns])
+    return exports.interpret(values, [header[column] for column in columns], others, title, joins)
+
+
+def _content(path: Path) -> bytes:
+    packed = path.suffix.lower() == ".gz"
+    try:
+        with gzip.open(path) if packed else path.open("rb") as file:
+            size, pieces = 0 if packed else path.stat().st_size, []
+            while size <= MAX_BYTES and (piece := file.read(1 << 24)):
+                size += packed * len(piece)
+                pieces.append(piece)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"the gzip file is damaged or truncated ({error}). Copy it again.") from error
+    if size > MAX_BYTES:
+        raise InputError(f"it holds over {MAX_BYTES / 1e9:.0f} GB, which is the most for text. Save it as .npy.")
+    return b"".join(pieces)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -83,11 +115,11 @@ def _delimiter(lines: list[str]) -> str:
     return delimiter
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _split(line: str, delimiter: str, whole: bool = False) -> list[str]:
     line = line.lstrip("#% ")  # numpy.savetxt writes its header as a comment.
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if delimiter else line.split()
     cells = [cell.strip() for cell in cells]
-    return cells[:-1] if cells and not cells[-1] else cells
+    return cells[:-1] if cells and not cells[-1] and not whole else cells
 
 
 def _first_of_numbers(top: list[list[str]]) -> int | None:
@@ -107,27 +139,12 @@ def _is_numbering(cells: list[str]) -> bool:
 
 
 def _header(above: list[list[str]], width: int) -> list[str]:
-    """The nearest line that names each column differently, as a title or a line of units does not."""
-    for cells in reversed(above):
+    """The nearest line that names the columns most differently, as a title or a line of units does not."""
+
+    def variety(cells: list[str]) -> float:
         names = list(filter(None, cells))
-        if width - 1 <= len(cells) <= width and names and len(set(names)) == len(names):
-            return cells + [""] * (width - len(cells))
-    return [""] * width
+        return len(set(names)) / len(names) if names and width - 1 <= len(cells) <= width else 0
 
-
-def _without_counters(values: np.ndarray, names: list[str]) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Drop the times or sample numbers along either edge, which pandas and most recorders write."""
-    if 1 < len(values) < values.shape[1] and _counts(values[0]):
-        values = values[1:]
-    keep = [not _COUNTER.fullmatch(column_key(name)) for name in names]
-    keep[0] = keep[0] and not (len(keep) > 1 and _counts(values[:, 0]))
-    if not any(keep):
-        raise InputError("the file holds times, but no signal.")
-    names = [name for name, kept in zip(names, keep, strict=True) if kept]
-    return values[:, keep], () if all(name.isdecimal() or not name for name in names) else tuple(names)
-
-
-def _counts(values: np.ndarray) -> bool:
-    """Whether the values rise in even steps, to within the rounding of printed times."""
-    steps = np.diff(values)
-    return len(steps) > 1 and bool(steps.min() > 0 and steps.max() <= 1.5 * steps.min())
+    cells = max(reversed(above), key=variety, default=[])
+    cells = cells if variety(cells) > 0.7 else []
+    return cells + [""] * (width - len(cells))

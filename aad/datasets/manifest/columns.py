@@ -10,12 +10,12 @@ MAX_TALKERS = 64
 
 _PLAIN = (
     *("subject", "trial", "eeg", "eeg_fs", "start", "stop", "stream_fs", "stream_start"),
-    *("attended", "story", "condition", "order", "eog"),
+    *("attended", "story", "condition", "order", "eog", "block", "group", "mixture", "mixture_start"),
 )
 _NUMBERED = ("stream", "azimuth", "talker")
 _SECONDS, _HERTZ = ("s", "sec", "secs", "seconds"), ("hz",)
 UNITS = {
-    **dict.fromkeys(("start", "stop", "stream_start"), _SECONDS),
+    **dict.fromkeys(("start", "stop", "stream_start", "mixture_start"), _SECONDS),
     **dict.fromkeys(("eeg_fs", "stream_fs"), _HERTZ),
     "azimuth": ("°", "deg", "degrees"),
 }

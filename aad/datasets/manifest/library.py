@@ -9,22 +9,34 @@ from typing import Any, TypeVar
 from aad.datasets.manifest.rows import Row
 from aad.dsp.channels import montage_channels
 from aad.errors import InputError
-from aad.formats import audio, recordings
-from aad.formats.arrays import Arrays
-from aad.formats.channel_types import Layout, lay_out
+from aad.formats import audio, mne_files, recordings, xdf
+from aad.formats.arrays import Arrays, check_epoch, epoch_of
+from aad.formats.channel_types import Choices, Layout, lay_out
+from aad.formats.markers import Marker, by_label
 from aad.formats.references import Reference, require_file
 
 T = TypeVar("T")
 
+_WITH_KEYS = (".npz", ".mat", *xdf.SUFFIXES)
+_WHOLE = "single channels cannot be chosen here, only epochs: name the whole recording."
+
 
 @dataclass(frozen=True)
 class Options:
-    """What the files themselves may leave open; see `Manifest`."""
+    """What the files themselves may leave open; see `Manifest`.
+
+    `eeg_fs` and `stream_fs` stand in where a row and its files give none. Unless `strict`, NaNs and gaps pass.
+    """
 
     montage: str | None = None
     unit: str | None = None
     aux: tuple[str, ...] = ()
     encoding: str | None = None
+    eeg: tuple[str, ...] = ()
+    eog: tuple[str, ...] = ()
+    eeg_fs: float | None = None
+    stream_fs: float | None = None
+    strict: bool = True
 
 
 class Library:
@@ -39,27 +51,41 @@ class Library:
 
     def recording(self, reference: Reference) -> recordings.Recording:
         def open_recording() -> recordings.Recording:
-            if reference.channel is not None or (reference.key and reference.suffix not in (".npz", ".mat")):
-                raise InputError("single channels cannot be chosen here. Name the whole recording.")
+            if reference.epoch is not None or (reference.key and reference.suffix not in _WITH_KEYS):
+                raise InputError(_WHOLE)
             if reference.is_array:
-                return recordings.from_array(self._arrays.load(reference), self._n_expected)
-            return recordings.from_file(reference.path)
+                array = self._arrays.load(reference)
+                if array.values.ndim == 3:
+                    array = epoch_of(array, reference.channel, reference, self._n_expected)
+                elif reference.channel is not None:
+                    raise InputError(
+                        f"it has shape {array.values.shape}, which is one recording. {_WHOLE.capitalize()}"
+                    )
+                return recordings.from_array(array, self._n_expected)
+            file = Reference(reference.path, reference.key)
+            epochs = self._once(file, "file", lambda: mne_files.open_recordings(file.path, file.key))
+            if reference.channel is not None and not epochs[0].runs:
+                raise InputError(f"it is one continuous recording. {_WHOLE.capitalize()}")
+            if len(epochs) > 1 or reference.channel is not None:
+                check_epoch(reference.channel, len(epochs), reference)
+            return epochs[reference.channel or 0]
 
         return self._once(reference, "recording", open_recording)
 
     def layout(self, reference: Reference, eog: str) -> Layout:
         recording, options = self.recording(reference), self.options
-        return self._once(
-            reference,
-            ("layout", eog),
-            lambda: lay_out(recording.labels, recording.kinds, eog, options.aux, options.montage),
-        )
+        choices = Choices(options.montage, options.aux, options.eeg, () if eog else options.eog)
+        return self._once(reference, ("layout", eog), lambda: lay_out(recording, choices, eog))
+
+    def markers(self, reference: Reference, fs: float) -> dict[str, list[Marker]]:
+        return self._once(reference, ("markers", fs), lambda: by_label(self.recording(reference).markers(fs)))
 
     def audio(self, reference: Reference, fs: float | None) -> audio.Audio:
         def open_audio() -> audio.Audio:
-            if reference.is_array:
-                return audio.from_envelope(reference, self._arrays.load(reference), fs)
-            return audio.from_sound(reference)
+            if not reference.is_array:
+                return audio.from_sound(reference)
+            array = self._arrays.load(reference)
+            return audio.from_numbers(reference, array, fs or (None if array.fs else self.options.stream_fs))
 
         return self._once(reference, ("audio", fs), open_audio)
 
@@ -87,4 +113,4 @@ class Library:
 
 
 def _paths(row: Row) -> set[Path]:
-    return {reference.path for reference in (row.eeg, *row.streams)}
+    return {reference.path for reference in row.files}

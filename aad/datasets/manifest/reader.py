@@ -3,32 +3,37 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from aad.datasets.manifest.library import Library, Options
 from aad.datasets.manifest.problems import Problems
 from aad.datasets.manifest.rows import Row, RowParser
+from aad.datasets.manifest.times import lost_starts
 from aad.datasets.manifest.trials import join, read_parts
 from aad.datasets.source import Source, Subjects, select_subjects
 from aad.errors import InputError, check_choice, suggest
 from aad.formats.recordings import MICROVOLTS
-from aad.formats.references import companions
+from aad.formats.references import Reference, companions
 from aad.formats.tables import Record, read_table
 from aad.trial import Trial
+
+_PLACED = ("number", "eeg", "streams", "mixture")
 
 
 @dataclass(frozen=True, order=True)
 class _Span:
-    """The samples that a row takes from a recording."""
+    """The seconds that a row takes from a recording."""
 
-    first: int
-    last: int
+    start: float
+    stop: float
     row: int
     fs: float
+    subject: str
 
 
 class Manifest(Source):
@@ -42,7 +47,9 @@ class Manifest(Source):
         aux: Names, or numbers from 1, of further channels that are not scalp EEG.
         encoding: That of text files with no byte-order mark, if it is not UTF-8.
         sheet: The workbook's sheet, if several hold a manifest.
-        labelled: Whether `attended` is required.
+        labelled: Whether `attended` is required. If not, the trials are only decoded, and may have NaNs and gaps.
+        eeg: Names, or numbers from 1, of channels that are EEG whatever speaks against it.
+        usual: What stands in for the columns eeg_fs, stream_fs and eog, where they and the files say nothing.
     """
 
     name = "manifest"
@@ -58,6 +65,8 @@ class Manifest(Source):
         encoding: str | int | None = None,
         sheet: str | int | None = None,
         labelled: bool = True,
+        eeg: Sequence[str | int] | str | int | None = None,
+        usual: Mapping[str, Any] | None = None,
     ) -> None:
         if path is None:
             raise InputError("data=manifest needs the table that lists your recordings: add data.path=trials.csv.")
@@ -68,15 +77,25 @@ class Manifest(Source):
         self.labelled = labelled
         self._wanted = subjects
         self._sheet = None if sheet is None else str(sheet)
-        aux = [aux] if isinstance(aux, str | int) else aux or ()
-        self._options = Options(montage, unit, tuple(map(str, aux)), None if encoding is None else str(encoding))
+        usual = usual or {}
+        self.options = Options(
+            montage=montage,
+            unit=unit,
+            aux=_names(aux),
+            encoding=None if encoding is None else str(encoding),
+            eeg=_names(eeg),
+            eog=_names(usual.get("eog")),
+            eeg_fs=usual.get("eeg_fs"),
+            stream_fs=usual.get("stream_fs"),
+            strict=labelled,
+        )
         self._checked = False
 
     def subjects(self) -> list[str]:
         return list(self._selected)
 
     def files(self, subject: str) -> list[Path]:
-        named = dict.fromkeys(each.path for row in self._good_rows(subject) for each in (row.eeg, *row.streams))
+        named = dict.fromkeys(each.path for row in self._good_rows(subject) for each in row.files)
         if not all(os.access(path, os.R_OK) for path in named):
             self._checked = False
             self.check()
@@ -87,15 +106,29 @@ class Manifest(Source):
         places: dict[Path, int] = {}
         rows = [
             [
-                repr({key: value for key, value in vars(row).items() if key not in ("number", "eeg", "streams")}),
-                [
-                    [places.setdefault(each.path, len(places)), each.key, each.channel]
-                    for each in (row.eeg, *row.streams)
-                ],
+                repr({key: value for key, value in vars(row).items() if key not in _PLACED}),
+                [[places.setdefault(each.path, len(places)), each.key, each.channel, each.epoch] for each in row.files],
             ]
             for row in self._good_rows(subject)
         ]
-        return {"rows": rows, "notes": self._parser.notes, **asdict(self._options), "aux": list(self._options.aux)}
+        return {"rows": rows, "notes": self._parser.notes, **_plain(asdict(self.options))}
+
+    def reading(self) -> dict[str, Any]:
+        rows = [row for subject in self._selected for row in self._good_rows(subject)]
+        arrays = [row for row in rows if row.eeg.is_array]
+        envelopes = [row for row in rows if any(stream.is_array for stream in row.streams)]
+        usual = {
+            "eeg_fs": {row.eeg_fs for row in arrays},
+            "stream_fs": {row.stream_fs for row in envelopes},
+            "eog": {row.eog for row in rows},
+        }
+        options = {key: getattr(self.options, key) for key in ("montage", "unit", "aux", "eeg", "encoding")}
+        options |= {key: values.pop() for key, values in usual.items() if len(values) == 1}
+        return _plain({key: value for key, value in options.items() if value})
+
+    def recordings(self) -> list[Reference]:
+        """The EEG files of the selected subjects."""
+        return list(dict.fromkeys(row.eeg for subject in self._selected for row in self._good_rows(subject)))
 
     def read(self, subject: str) -> Iterator[Trial]:
         problems = Problems(self.path.name)
@@ -120,7 +153,7 @@ class Manifest(Source):
             tables = [file.name for file in folder.glob("*") if file.suffix.lower() in (".csv", ".tsv", ".xlsx")]
             hint = suggest("trials.csv" if self.path.is_dir() else self.path.name, tables)
             raise InputError(f"There is no manifest file at {self.path}.{hint}")
-        table = read_table(self.path, ("subject", "eeg"), self._options.encoding, self._sheet)
+        table = read_table(self.path, ("subject", "eeg"), self.options.encoding, self._sheet)
         return RowParser(table, self.path, self.labelled)
 
     @cached_property
@@ -145,6 +178,19 @@ class Manifest(Source):
                 )
         return select_subjects(names, self._wanted)
 
+    @cached_property
+    def _lost_starts(self) -> dict[int, bool]:
+        """By row: whether it may be meant to begin at 0 s all the same."""
+        records = self._parser.table.records
+        filled = {
+            bool(re.search(r"[1-9]|:", record.cells.get(self._parser.headers.get("start", ""), "")))
+            for record in records
+        }
+        if len(filled) < 2:
+            return {}
+        rows = [row for record in records if (row := self._parser.parse(record, Problems("")))]
+        return {row.number: possible for row, possible in lost_starts(rows)}
+
     def _rows(self, subject: str, problems: Problems) -> list[Row]:
         # A row without a subject could be anyone's, so it is everyone's problem.
         records = self._records[subject] + self._records.get("", [])
@@ -154,6 +200,13 @@ class Manifest(Source):
             for row in rows:
                 if row.order is None and row.trial not in ordered:
                     problems.add(row.number, "order is empty. Give it for all of a subject's trials or for none.")
+        for place, row in enumerate(rows):
+            lost = "start is empty, though the rows like it have one."
+            if self._lost_starts.get(row.number):
+                note = f"{self.path.name}, row {row.number}: {lost} It is taken as 0; write 0 if that is right."
+                rows[place] = replace(row, notes=(note,))
+            elif row.number in self._lost_starts:
+                problems.add(row.number, f"{lost} Fill it in, with 0 for the beginning of the file.")
         return rows
 
     def _good_rows(self, subject: str) -> list[Row]:
@@ -167,9 +220,9 @@ class Manifest(Source):
     def _trials(self, subjects: Sequence[str], problems: Problems) -> Iterator[Trial]:
         """The trials that can be read; the faults of the others go into `problems`."""
         rows = {subject: self._rows(subject, problems) for subject in subjects}
-        library = Library((row for subject in subjects for row in rows[subject]), self._options)
+        library = Library((row for subject in subjects for row in rows[subject]), self.options)
         spans = defaultdict(list)
-        unnamed: dict[tuple[str, ...], int] = {}
+        unnamed: dict[tuple[int, tuple[str, ...]], int] = {}
         for subject in subjects:
             whole = {row.number for row in rows[subject]}
             broken = {self._parser.trial(record) for record in self._records[subject] if record.number not in whole}
@@ -181,16 +234,24 @@ class Manifest(Source):
                     continue
                 with problems.at(group[0].number):
                     for each in (part.stretch for part in parts):
-                        span = _Span(each.first, each.first + each.n_samples, each.row.number, each.fs)
+                        span = _Span(each.start, each.start + each.duration, each.row.number, each.fs, subject)
                         spans[each.recording.identity].append(span)
                     order = min((row.order for row in group if row.order is not None), default=place)
                     trial = join(parts, name, order, self._parser.notes)
                     if not any(parts[0].stretch.recording.labels):
-                        _check_numbering(trial.channels, group[0].number, unnamed)
+                        _check_numbering(trial, group[0].number, unnamed)
                     yield trial
         if self.labelled:  # Decoding alone has no split that could leak.
             for of_one_recording in spans.values():
                 _find_overlaps(of_one_recording, problems)
+
+
+def _names(value: Sequence[str | int] | str | int | None) -> tuple[str, ...]:
+    return tuple(map(str, [value] if isinstance(value, str | int) else value or ()))
+
+
+def _plain(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in options.items()}
 
 
 def _natural(name: str) -> tuple[list[str | int], str]:
@@ -207,27 +268,33 @@ def _group(rows: Sequence[Row]) -> dict[str, list[Row]]:
     return groups
 
 
-def _check_numbering(channels: tuple[str, ...], row: int, first: dict[tuple[str, ...], int]) -> None:
+def _check_numbering(trial: Trial, row: int, first: dict[tuple[int, tuple[str, ...]], int]) -> None:
     """Named channels are matched by name later. Among unnamed ones, nobody can tell which a file lacks."""
+    width = len(trial.channels) + len(trial.aux_channels)
     if not first:
-        first[channels] = row
-    ((expected, expected_row),) = first.items()
-    if channels != expected:
+        first[width, trial.channels] = row
+    (((expected_width, expected), expected_row),) = first.items()
+    if trial.channels != expected and width != expected_width:
         raise InputError(
-            f"its {len(channels)} unnamed EEG channels cannot be matched with the {len(expected)} of row "
+            f"its {len(trial.channels)} unnamed EEG channels cannot be matched with the {len(expected)} of row "
             f"{expected_row}. Give all arrays the same channels and eog, or save the names with them."
         )
 
 
 def _find_overlaps(spans: list[_Span], problems: Problems) -> None:
+    """A subject's rows may overlap in part, as the splits keep them together."""
     furthest = None
-    for span in sorted(spans):
-        # One shared sample is the rounding of a typed time.
-        if furthest is not None and (shared := min(furthest.last, span.last) - span.first) > 1:
-            problems.add(
-                max(span.row, furthest.row),
-                f"{shared / span.fs:g} s of its EEG are also in row {min(span.row, furthest.row)}, so test data would "
-                "be trained on. Correct eeg, start and stop, or remove one of the rows.",
-            )
-        if furthest is None or span.last > furthest.last:
+    for previous, span in pairwise([None, *sorted(spans)]):
+        assert span is not None
+        rounding = 1.5 / span.fs
+        for other in dict.fromkeys(filter(None, (previous, furthest))):
+            shared = min(other.stop, span.stop) - span.start
+            same = abs(other.start - span.start) < rounding and abs(other.stop - span.stop) < rounding
+            if shared > rounding and (same or other.subject != span.subject):
+                problems.add(
+                    max(span.row, other.row),
+                    f"{shared:g} s of its EEG are also in row {min(span.row, other.row)}, so test data would be "
+                    "trained on. Correct eeg, start and stop, or remove one of the rows.",
+                )
+        if furthest is None or span.stop > furthest.stop:
             furthest = span

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from aad.datasets.manifest.columns import UNITS, match_columns
 from aad.datasets.manifest.problems import Problems
+from aad.datasets.manifest.times import Cue, parse_cue
 from aad.errors import InputError
 from aad.formats.references import Reference, parse_reference
 from aad.formats.tables import Record, Table
@@ -20,7 +21,7 @@ MIN_RATE, MAX_RATE = 4, 400_000
 MAX_SECONDS = 30 * 24 * 3600
 
 _SIDES = {"l": -90.0, "left": -90.0, "r": 90.0, "right": 90.0}
-_LABELS = ("subject", "trial", "story", "condition", "talker")
+_LABELS = ("subject", "trial", "story", "condition", "talker", "block", "group")
 _NOTHING = {"na", "n/a", "#n/a", "nan", "none", "null", "-", "\u2013", "\u2014"}
 
 T = TypeVar("T")
@@ -35,8 +36,8 @@ class Row:
     trial: str
     eeg: Reference
     eeg_fs: float | None
-    start: float | None
-    stop: float | None
+    start: float | Cue | None
+    stop: float | Cue | None
     streams: tuple[Reference, ...]
     stream_fs: float | None
     stream_start: float | None
@@ -47,6 +48,15 @@ class Row:
     condition: str
     order: int | None
     eog: str
+    block: str = ""
+    group: str = ""
+    mixture: Reference | None = None
+    mixture_start: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> tuple[Reference, ...]:
+        return (self.eeg, *self.streams, *filter(None, [self.mixture]))
 
 
 class RowParser:
@@ -67,7 +77,7 @@ class RowParser:
                 f"{path.name} is not Unicode and was read as Windows-1252. "
                 f"If {example!r} looks wrong, set data.encoding (such as cp1250) or save it as UTF-8."
             )
-        for word in ("story", "talker", "condition"):
+        for word in ("story", "talker", "condition", "block", "group"):
             headers = [header for column, header in self.headers.items() if column.startswith(word)]
             spellings = sorted(
                 {record.cells[header] for record in table.records for header in headers},
@@ -113,7 +123,9 @@ class RowParser:
         eeg = read("eeg", lambda _, text: self._reference(text))
         streams = [read(f"stream{n}", lambda _, text: self._reference(text)) for n in numbers]
         rates = [read(column, self._rate) for column in ("eeg_fs", "stream_fs")]
-        start, stop, stream_start = (read(column, self._time) for column in ("start", "stop", "stream_start"))
+        mixture = read("mixture", lambda _, text: self._reference(text))
+        start, stop = (read(column, self._moment) for column in ("start", "stop"))
+        stream_start, mixture_start = (read(column, self._time) for column in ("stream_start", "mixture_start"))
         angles = [read(f"azimuth{n}", self._azimuth) for n in numbers]
         azimuths = tuple(math.nan if angle is None else angle for angle in angles)
         if not numbers and cells.get("attended", "").lower() in _SIDES:
@@ -123,7 +135,7 @@ class RowParser:
             problems.add(record.number, f"it has no talkers. Give stream1, stream2 or azimuth1, azimuth2.{hints}")
         attended = read("attended", lambda _, text: self._attended(text, azimuths)) if azimuths else None
         order = read("order", self._whole)
-        if stop is not None and stop <= (start or 0):
+        if isinstance(stop, float) and not isinstance(start, Cue) and stop <= (start or 0):
             problems.add(record.number, f"stop is {stop:g} s, but must come after start ({start or 0:g} s).")
         if eeg is None or problems.count > before:
             return None
@@ -145,6 +157,10 @@ class RowParser:
             condition=cells.get("condition", ""),
             order=order,
             eog=cells.get("eog", ""),
+            block=cells.get("block", ""),
+            group=cells.get("group", ""),
+            mixture=mixture,
+            mixture_start=mixture_start,
         )
 
     def _check_text(self, column: str, text: str) -> None:
@@ -171,6 +187,13 @@ class RowParser:
         if not MIN_RATE <= value <= MAX_RATE:
             raise InputError(f"{text!r}, but must be a rate from {MIN_RATE} to {MAX_RATE} Hz.")
         return value
+
+    def _moment(self, column: str, text: str) -> float | Cue:
+        if cue := parse_cue(text, self.table.number):
+            return cue
+        if re.match(r"[^\W\d]", text) and not re.fullmatch(r"(?i)inf\w*", text):
+            raise InputError(f"{text!r}, but must be a number of seconds, or a marker, as in marker:{text}.")
+        return self._time(column, text)
 
     def _time(self, column: str, text: str) -> float:
         if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)", text):
