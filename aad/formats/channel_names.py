@@ -18,10 +18,10 @@ _OTHER = re.compile(
     r"delta|theta|alpha|beta|gamma|index|other)(?![a-z])|"
     r"^(m[12]|[lr]m|[lr]pa|nose|[xyz]_dir)$"
 )
-# The 10-05 system's further places, cEEGrid, ANT's equidistant caps, and whatever is said to be at the ear.
+# The 10-05 system's further places, cEEGrid, ANT's equidistant caps, and whatever is said to be in the ear.
 _ELECTRODE = re.compile(
     r"(fp|af|fc|ft|cp|tp|po|cb|sp|oi|[fctpoin]|[afctpoi]{3})(\d\d?h?|z)|[lr]\d\d?[ab]?|\d\d?[lrz][a-e]?|"
-    r".*((?<![a-z])(left|right|in|[lr])?ear(?!th|lobe)|grid|concha|canal).*"
+    r".*((?<![a-z])in.?ear|ear\D{0,6}\d|grid|concha|canal).*"
 )
 _IN_EAR = re.compile(r"e[lr][a-l]")
 _BANKS = tuple(f"{bank}{n}" for bank in "abcdefgh" for n in range(1, 33))
@@ -69,7 +69,8 @@ def strangers(keys: dict[int, str], montage: str | None) -> set[int]:
     sizes = Counter(stems.values())
     numbered = {n for n, stem in stems.items() if sizes[stem] >= _SERIES} - named
     # Beside a cap, a few numbered channels are the amplifier's spare inputs. Many are a grid of their own.
-    if len(named) >= len(numbered):
+    cap = {n for n in named if stems.get(n) not in {stems[row] for row in numbered}}
+    if len(cap) >= len(numbered):
         numbered = {n for n in numbered if sizes[stems[n]] > 8}
     electrodes = named | numbered
     return set(keys) - electrodes if len(electrodes) >= min(4, max(2, len(keys) / 2)) else set()

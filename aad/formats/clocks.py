@@ -2,6 +2,7 @@
 
 from bisect import bisect, insort
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def from_stamps(stamps: np.ndarray, nominal: float | None, precision: float) -> 
     period = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
     edges = _gaps(stamps, period)
     fits = []
-    for first, last in zip(edges[:-1], edges[1:], strict=True):
+    for first, last in pairwise(edges):
         counts, times = np.arange(last - first) - (last - first - 1) / 2, stamps[first:last] - stamps[first]
         slope = float(counts @ times / (counts @ counts)) if len(times) > 2 else period
         fits.append((first, last - first, stamps[first] + times.mean(), slope))
@@ -82,7 +83,7 @@ def _gaps(stamps: np.ndarray, period: float) -> list[int]:
     least = minimum_filter1d(delays, width, origin=-(width // 2), mode="nearest")  # Over the coming samples.
     rises = least[width:] - least[:-width]
     drift = np.median(rises)
-    threshold = max(_SHORTEST_GAP, 1.5 * period, 8 * np.percentile(np.abs(rises - drift), 25) * 2)
+    threshold = max(_SHORTEST_GAP, 1.5 * period, 16 * np.percentile(np.abs(rises - drift), 25))
     near = np.abs(np.r_[np.full(width, rises[0]), rises][1:] - drift) > threshold / 2
     edges = [0, n]
     for at in sorted(np.flatnonzero(near & (np.abs(jumps) > threshold)) + 1, key=lambda at: -abs(jumps[at - 1])):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -94,5 +95,5 @@ def read_pauses(header: Header, size: int) -> tuple[Clock, tuple[Marker, ...]]:
         ]
     fs = size / header.seconds
     firsts = [0, *(np.flatnonzero(np.abs(np.diff(onsets) - header.seconds) > 1 / fs) + 1).tolist(), len(onsets)]
-    pairs = zip(firsts[:-1], firsts[1:], strict=True)
-    return tuple(Run(a * size, (b - a) * size, onsets[a] - onsets[0], fs) for a, b in pairs), tuple(annotations)
+    runs = (Run(a * size, (b - a) * size, onsets[a] - onsets[0], fs) for a, b in pairwise(firsts))
+    return tuple(runs), tuple(annotations)

@@ -39,7 +39,8 @@ def from_codes(codes: np.ndarray, time_of: Callable[[np.ndarray], np.ndarray]) -
     onsets = np.flatnonzero(np.diff(codes, prepend=0))
     # The unconnected upper inputs of a 16-bit port are all high, and the lab knows its codes without them.
     high = int(codes[0]) & ~0xFF if len(np.unique(codes[onsets] >> 8)) == 1 and not codes.min() & 0xFF else 0
-    onsets = onsets[codes[onsets] != high]
+    is_resting = (codes == codes[0]).mean() > 0.5
+    onsets = onsets[(codes[onsets] != high) & ~((onsets == 0) & is_resting)]
     return [
         Marker(str(code), time, alias=str(code - high) if high else "")
         for code, time in zip(codes[onsets].tolist(), time_of(onsets).tolist(), strict=True)

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import io
 import re
 import shutil
 import tempfile
@@ -87,7 +88,7 @@ def from_epochs(epochs: Any) -> list[Recording]:
     if dropped := sum(bool(reasons) and "IGNORED" not in reasons for reasons in epochs.drop_log):
         shared["notes"] = (f"lacks {dropped} dropped epoch(s). Numbers count the {len(signals)} that remain.",)
     # Events count samples of the recording, whose rate may have been another. Made-up ones are packed tightly.
-    times = epochs.events[:, 0] / float(getattr(epochs, "_raw_sfreq", None) or fs)
+    times = epochs.events[:, 0] / np.ravel(getattr(epochs, "_raw_sfreq", None) or fs)[0]
     steps = np.diff(epochs.events[:, 0])
     is_real = len(steps) > 0 and steps.min() > 1 and "eeglab" not in type(epochs).__name__.lower()
     name = "epochs-" + hashlib.sha256(np.ascontiguousarray(signals[0], dtype=np.float32).data).hexdigest()
@@ -219,7 +220,7 @@ def _unpacked(path: Path) -> list[Recording]:
 @contextmanager
 def _reading(path: Path | None) -> Iterator[list[warnings.WarningMessage]]:
     """Collect MNE's warnings, and turn its errors, which are of every kind on damaged files, into ours."""
-    with warnings.catch_warnings(record=True) as said, redirect_stdout(None):
+    with warnings.catch_warnings(record=True) as said, redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
         try:
             yield said

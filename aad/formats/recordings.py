@@ -111,6 +111,7 @@ class Recording:
         """The annotations and the codes of the trigger channels, which are read whole."""
         clock, found = self.clock(fs), self.marks(fs)
         rows = [n for n, label in enumerate(self.labels) if self.kinds[n] == "stim" or _TRIGGER.search(label)]
+        rows = [n for n in rows if self.labels[n] not in {marker.label for marker in found}]  # EGI stores both.
         rows = [n for n in rows if self.labels[n] in ("STI 014", "STI101")] or rows  # The sum of the others.
         for row, codes in zip(rows, self.whole(rows) if rows else (), strict=True):
             if self.in_volts and self.kinds[row] in _VOLTAGES and np.abs(codes).max() < 0.1:

@@ -62,7 +62,7 @@ def parse_reference(typed: str, folder: Path) -> Reference:
     if suffix in _PICKLES:
         raise InputError(f"{typed!r}, a pickle, which could run any code when loaded. Save the array as .npy.")
     headers = (_find(path.with_suffix(other)) for other in _HEADERS.get(suffix, ()))
-    path = next((header for header in headers if header.exists()), path)
+    path = next((header for header in headers if header.exists()), None) or _named_by(path)
 
     is_keyed = suffix in (".xdf", ".xdfz") or (suffix in (".npz", ".mat") and not "".join(selectors[:1]).isdecimal())
     key = selectors.pop(0) if selectors and is_keyed else ""
@@ -107,6 +107,13 @@ def companions(path: Path) -> list[Path]:
         beside = rf"(?i){re.escape(path.stem.removesuffix('.cdt'))}\.({_SIDECARS[suffix]})"
         others = sorted(other for other in _listing(path.parent) if re.fullmatch(beside, other.name))
     return list(dict.fromkeys([path, *(other for other in others if other.is_file())]))
+
+
+def _named_by(path: Path) -> Path:
+    """The one BrainVision header of another name that this file belongs to, or else the file itself."""
+    headers = [other for other in _listing(path.parent) if other.suffix == ".vhdr"] if path.suffix == ".eeg" else []
+    owners = [header for header in headers if header.is_file() and path in companions(header)]
+    return owners[0] if len(owners) == 1 else path
 
 
 def _find(path: Path) -> Path:

@@ -38,7 +38,7 @@ def read_text_array(path: Path, encoding: str | None = None) -> Array:
     title, above = "\n".join(lines[:first]), top[:first]
     if title.startswith("%OpenBCI") and set(top[first]) == {"0.0"} and first + 1 < len(top):  # In place of names.
         first += 1
-    rows, joins, heads = [], [], set(lines[:first])
+    rows, joins, heads = [], [], {line for line in lines[:first] if re.search("[A-Za-z]{2}", line)}
     for line in lines[first:]:  # A recorder that is started again repeats its header.
         if line in heads or line[0] in "%#":
             joins += [len(rows)] * (line in heads and len(rows) not in joins)
@@ -47,7 +47,7 @@ def read_text_array(path: Path, encoding: str | None = None) -> Array:
     body = "\n".join(rows)
     # Rows may leave out a last column of events.
     width = max(len(_split(line, delimiter, whole=True)) for line in rows[:_TITLE_LINES] or lines[-1:])
-    width += bool(above) and len(above[-1]) == width + 1
+    width += any(len(cells) == width + 1 and _EVENTS.fullmatch(cells[-1]) for cells in above)
     decimal = "," if delimiter != "," and re.search(r"\d,\d", body) else "."
     try:
         frame = pd.read_csv(

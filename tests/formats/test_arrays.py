@@ -115,7 +115,7 @@ def test_pickles_are_never_loaded(lab):
 @pytest.mark.parametrize(
     ("array", "message"),
     [
-        (np.ones((2, 3, 400)), "shape (2, 3, 400)"),
+        (np.ones((2, 2, 3, 400)), "shape (2, 2, 3, 400)"),
         (np.eye(64), "either axis could be time"),
         (np.ones((4, 400), complex), "must be real numbers"),
         (np.ones((4, 400)), "every EEG channel is flat"),

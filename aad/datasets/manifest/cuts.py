@@ -1,6 +1,7 @@
 """Cuts the EEG that one row describes out of its recording, on the recording's clock."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -184,12 +185,12 @@ def _check_gaps(stretch: Stretch, clock: Clock) -> list[str]:
     def within(before: Run, after: Run) -> float:
         return min(after.start, stretch.stop) - max(before.stop, stretch.start)
 
-    gaps = list(zip(clock, clock[1:], strict=False))
+    gaps = list(pairwise(clock))
     for before, after in gaps:
         if within(before, after) > _LONGEST_BRIDGE:
             raise InputError(
-                f"the recording has a gap from {before.stop:g} to {after.start:g} s, within this row's "
-                f"{stretch.start:g} to {stretch.stop:g} s. Stop before it, and give the rest a row with stream_start."
+                f"the recording has a gap from {before.stop:.6g} to {after.start:.6g} s, within this row. "
+                "Stop before it, and make the rest a trial of its own, with stream_start."
             )
     if not any(within(*gap) > 0.5 / stretch.fs for gap in gaps):
         return []

@@ -47,7 +47,7 @@ def parse_cue(text: str, number: Callable[[str], float]) -> Cue | None:
 
 
 def resolve(cue: Cue, labels: dict[str, list[Marker]], after: float | None = None) -> float:
-    """Seconds. Without a number, a marker is its first occurrence, and as a stop the one that fits the start `after`."""
+    """Seconds. With no number, a marker is its first occurrence, or as a stop the one that fits the start `after`."""
     if label := markers.match(labels, cue.typed):
         cue = Cue(cue.typed, cue.typed, None, 0.0)
     elif not (label := markers.match(labels, cue.label)):

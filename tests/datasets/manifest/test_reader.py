@@ -83,9 +83,13 @@ def test_subjects_left_out_may_be_bad(lab):
 
 
 def test_the_same_eeg_may_not_be_two_trials(lab):
-    overlapping = [{"stop": 12, **SIDES}, {"start": 10, **SIDES}]
+    overlapping = [{"start": 0, "stop": 12, **SIDES}, {"subject": "S2", "start": 10, **SIDES}]
     assert "row 3: 2 s of its EEG are also in row 2" in lab.refusal(*overlapping)
     assert len(lab.read(*overlapping, labelled=False)) == 2
+    assert "row 3: 20 s of its EEG are also in row 2" in lab.refusal({}, {})
+    first, second = lab.read(overlapping[0], overlapping[1] | {"subject": "S1", "block": "b", "group": "older"})
+    assert first.recordings[0].source == second.recordings[0].source
+    assert (second.recordings[0].start, second.recordings[0].stop, second.block, second.group) == (10, 20, "b", "older")
     shutil.copy(lab.folder / "eeg.npy", lab.folder / "copy.npy")
     assert "row 3: 20 s of its EEG are also in row 2" in lab.refusal({}, {"subject": "S2", "eeg": "copy.npy"})
 

@@ -120,7 +120,7 @@ def test_an_envelope_is_known_by_its_content(lab):
         ("both.csv:ann", "both.csv:2"),
     ]:
         assert [stream.origins[0].source for stream in lab.one(stream1=first, stream2=second).streams] == expected
-    assert "as in columns.npy:1" in lab.refusal({"stream1": "columns.npy"})
+    assert "write columns.npy:1 and :2" in lab.refusal({"stream1": "columns.npy", "stream2": "columns.npy"})
 
 
 def test_a_sound_is_known_by_its_content(lab):
