@@ -46,6 +46,10 @@ class Source(ABC):
         """Warnings about the dataset as a whole, for a run's record."""
         return []
 
+    def reading(self) -> dict[str, Any]:
+        """What the user said about how to read the files, which `aad decode` assumes of new ones too."""
+        return {}
+
 
 def select_subjects(available: Sequence[str], wanted: Subjects) -> list[str]:
     """Resolve `data.subjects`. A number stands for the one subject whose name ends in it: 1 is S1, 01 or sub01."""

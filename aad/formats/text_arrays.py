@@ -143,7 +143,8 @@ def _header(above: list[list[str]], width: int) -> list[str]:
 
     def variety(cells: list[str]) -> float:
         names = list(filter(None, cells))
-        return len(set(names)) / len(names) if names and width - 1 <= len(cells) <= width else 0
+        fits = names and width - 1 <= len(cells) <= width
+        return len(set(names)) / max(len(names), len(cells) / 2) if fits else 0
 
     cells = max(reversed(above), key=variety, default=[])
     cells = cells if variety(cells) > 0.7 else []
