@@ -35,7 +35,7 @@ def with_design_checks(plan: Plan) -> Plan:
     """The plan with what its design gives away: as a label if the model can take the shortcut, else as a warning."""
     if "control" in plan.caveats:
         return plan
-    caveats, warnings, found = dict(plan.caveats), list(plan.warnings), {}
+    caveats, warnings, found = dict(plan.caveats), [], {}
     for each in _evidence(plan):
         value, reference = each.estimate.value, each.estimate.reference
         speaks = each.is_large or (each.estimate.p <= SURE and value - reference >= CLEAR * (1 - reference))
@@ -53,7 +53,7 @@ def with_design_checks(plan: Plan) -> Plan:
             caveats[each.control.lower()] = text
         else:
             warnings.append(f"{each.control}: {text}")
-    return replace(plan, caveats=caveats, warnings=warnings, account=plan.account | {"design": found})
+    return replace(plan, caveats=caveats, warnings=warnings + plan.warnings, account=plan.account | {"design": found})
 
 
 def _can_use(plan: Plan, alarm: str) -> bool:

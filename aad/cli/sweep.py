@@ -29,11 +29,16 @@ def sweep(overrides: Sequence[str], config_dir: str | None) -> int:
         study.run()
     from aad.report.page import write_report
     from aad.runs.reader import Run
+    from aad.sweeps.nested import write_nested
 
     runs = [Run(folder) for folder in dict.fromkeys(job.folder for job in study.jobs) if folder]
     problems = [(job.name, job.problem) for job in study.jobs if job.problem]
     _show(study.jobs, runs)
-    write_report(runs, study.page, assets=any(job.config["paper"] for job in study.jobs), unusable=problems)
+    nested = write_nested(runs, study.parent)
+    for run in nested:
+        write_report([run], run.path / "report.html")
+        show_results(run)
+    write_report([*nested, *runs], study.page, assets=any(job.config["paper"] for job in study.jobs), unusable=problems)
     plain_console().print(f"Comparison: {study.page}")
     return 1 if problems or any(run.info["failed"] for run in runs) else 0
 

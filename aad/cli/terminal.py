@@ -60,8 +60,14 @@ class ProgressBar(Observer):
 
 def show_results(run: "Run") -> None:
     """A short table of the accuracy over subjects, what must be said beside it, and where the rest is."""
+    from aad.report.protocol_text import what_was_held_out
+
     console, info = plain_console(), run.info
-    console.print(f"\n{info['model']['name']} on {info['data']['name']}, {info['protocol']}", style="bold")
+    title = f"{info['model']['name']} on {info['data']['name']}, {info['protocol']}"
+    if nested := info.get("nested"):
+        title = f"The sweep's nested result: {title}, chosen in each fold among {len(nested['settings'])} settings"
+    console.print(f"\n{title}", style="bold")
+    console.print(what_was_held_out(run))
     has_scores = (run.path / "scores.parquet").exists()
     if has_scores and len(run.accuracy):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False)
@@ -76,7 +82,9 @@ def show_results(run: "Run") -> None:
             table.add_row(f"{seconds:g} s", mean, error, chance, str(len(rows)), *ensemble)
         console.print(table)
         mesd = run.mesd["mesd"].median()
-        console.print("Median MESD: " + ("infinite, as at chance" if mesd == math.inf else f"{mesd:.1f} s"))
+        guessing = (~run.mesd.dropna(subset="mesd")["above_chance"]).sum()
+        remark = f" ({guessing} of {run.mesd['mesd'].count()} subjects not above chance)" if guessing else ""
+        console.print("Median MESD: " + ("infinite" if mesd == math.inf else f"{mesd:.1f} s") + remark)
     for label, text in run.caveats.items():
         console.print(f"[{label}] {text}", style="yellow")
     failures = [f"Fold {item['fold']} failed. {item['reason']}" for item in info["failed"]]

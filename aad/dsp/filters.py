@@ -23,9 +23,14 @@ def resample(signal: np.ndarray, fs_in: float, fs_out: float, n_samples: int, st
     return resampler.push(np.pad(signal, ((0, 0), (before, after)), mode="reflect"))[:, :n_samples]
 
 
+def has_low_pass(fs: float, lowpass: float | None, causal: bool = False) -> bool:
+    """Near half the rate there is no room for a transition, and resampling has made the cut."""
+    return bool(lowpass and lowpass < (1 if causal else 0.95) * fs / 2)
+
+
 def band_pass(signal: np.ndarray, fs: float, highpass: float | None, lowpass: float | None) -> np.ndarray:
     """Filter with MNE's default FIR design, whose pass band includes both edges; None leaves an edge out."""
-    if lowpass and lowpass >= 0.95 * fs / 2:  # No room for a transition, and resampling has made this cut.
+    if not has_low_pass(fs, lowpass):
         lowpass = None
     if not (highpass or lowpass) or not signal.size:
         return signal

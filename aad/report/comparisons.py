@@ -1,6 +1,7 @@
 """The report's sections that set runs against each other."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
@@ -9,31 +10,26 @@ import pandas as pd
 
 from aad.evaluation.statistics import OUTLIER_FACTOR, holm, outliers, paired_test
 from aad.report.blocks import Block, Columns, Table, number, p_value, percent
-from aad.report.mixed_model import name_outliers
-from aad.report.selection import Entry, Selection, differing, grouped
+from aad.report.mixed_model import name_at_chance, name_outliers
+from aad.report.selection import Entry, Selection, as_typed, differing, grouped
 
 MOST_FOR_ALL_PAIRS = 10
-
-_TUNABLE = ("model.", "trainer.", "preprocess.")
 
 
 def ranking(selection: Selection) -> Iterator[Block]:
     """Runs of one model that differ only in its settings, ranked on what may be used to choose between them."""
-
-    def fixed(entry: Entry) -> tuple[str, str]:
-        others = {key: value for key, value in entry.settings.items() if not key.startswith(_TUNABLE) and key != "seed"}
-        return entry.model, repr(sorted(others.items()))
-
+    yield from _nested([entry for entry in selection.entries if entry.nested])
     rows: list[tuple[str, float, float]] = []
-    for group in grouped(selection.entries, fixed):
+    for group in grouped([entry for entry in selection.entries if not entry.nested], lambda entry: entry.conditions):
         if set(differing(group)) - {"seed"}:
             scores = pd.Series({entry.title: entry.run.info.get("validation_accuracy") for entry in group}, dtype=float)
             scores = scores.sort_values(ascending=False)
             rows += zip(scores.index, scores.rank(ascending=False, method="min"), scores, strict=True)
     if rows:
         yield (
-            "These runs differ only in a model's settings. Choose between them here, on validation data. The rest of "
-            "this page compares them on test data, and the test accuracy of a setting chosen that way is optimistic."
+            "These runs differ only in a model's settings. This ranking picks one for new data. Its own test accuracy "
+            "is then optimistic, since one fold's validation trials are another's test trials: report the figure of "
+            "the settings chosen in each fold, which aad train -m adds."
         )
         yield Table.of(
             "ranking",
@@ -45,6 +41,22 @@ def ranking(selection: Selection) -> Iterator[Block]:
                 "validation_accuracy": ("Validation accuracy (%)", percent),
             },
         )
+
+
+def _nested(entries: Sequence[Entry]) -> Iterator[Block]:
+    rows = [
+        (entry.title, " ".join(f"{key}={as_typed(value)}" for key, value in settings.items()), count)
+        for entry in entries
+        for number, count in Counter(entry.run.info["nested"]["winners"].values()).most_common()
+        for settings in [entry.run.info["nested"]["settings"][number]]
+    ]
+    if rows:
+        yield (
+            "The sweep's result is the nested one, chosen in each fold: a fold's test scores come from the setting "
+            "that won on that fold's own validation data."
+        )
+        columns: Columns = {"run": ("Run", str), "settings": ("Settings", str), "folds": ("Folds won", str)}
+        yield Table.of("chosen", "The settings that won.", pd.DataFrame(rows, columns=list(columns)), columns)
 
 
 def paired(selection: Selection) -> Iterator[Block]:
@@ -76,7 +88,9 @@ def paired(selection: Selection) -> Iterator[Block]:
         about: dict[str, Any] = {"first": first.title, "second": second.title}
         note = {"note": _remarks(first, second)}
         mesds = pd.DataFrame({entry.name: entry.mesd(tuple(windows)) for entry in (first, second)}).dropna()
-        by_mesd.append(about | paired_test(mesds[first.name], mesds[second.name])._asdict() | note)
+        guessing = name_at_chance((first, second), tuple(windows), mesds.index)
+        marked = {"note": "; ".join(filter(None, [note["note"], guessing and f"not above chance: {guessing}"]))}
+        by_mesd.append(about | paired_test(mesds[first.name], mesds[second.name])._asdict() | marked)
         if named := name_outliers(mesds):
             kept = mesds.drop(index=list(outliers(mesds)))
             test = paired_test(kept[first.name], kept[second.name])

@@ -87,7 +87,12 @@ def _draw(axes: Axes, panel: Panel, bands: bool) -> None:
     legend(axes, series)
 
 
-def mesd_figure(mesds: Mapping[str, pd.Series], indices: Sequence[int], published: Mapping[str, float]) -> Figure:
+def mesd_figure(
+    mesds: Mapping[str, pd.Series],
+    indices: Sequence[int],
+    published: Mapping[str, float],
+    at_chance: Mapping[str, list[str]],
+) -> Figure:
     """A row for each run, a dot for each subject and a bar at the median. Infinite values are counted above the row."""
     figure, (axes,) = panels(1, size=(5.2, max(1.9, 0.52 * len(mesds))))
     axes.set(xscale="log", xlabel="Minimal expected switch duration (s)", ylim=(len(mesds) - 0.55, -0.6), yticks=[])
@@ -98,12 +103,17 @@ def mesd_figure(mesds: Mapping[str, pd.Series], indices: Sequence[int], publishe
         finite, median = values[np.isfinite(values)], values.median()
         offsets = np.linspace(-0.2, 0.26, len(finite) + 2)[1:-1]
         style = look(index)
-        axes.plot(finite, row + offsets, style["marker"], color=style["color"], alpha=0.75, markersize=6)
+        hollow = finite.index.isin(at_chance[title])
+        for part, fill in ((~hollow, "full"), (hollow, "none")):
+            marks = finite[part], row + offsets[part], style["marker"]
+            axes.plot(*marks, color=style["color"], alpha=0.75, markersize=6, fillstyle=fill)
         if np.isfinite(median):
             axes.plot([median, median], [row - 0.2, row + 0.26], color="black", linewidth=1.8)
         note = f"median {number(median)} s"
         if infinite := np.isinf(values).sum():
             note += f", {infinite} of {len(values)} infinite"
+        if at_chance[title]:
+            note += f", {len(at_chance[title])} of {len(values)} not above chance"
         if title in published:
             axes.plot(published[title], row, marker="*", markersize=11, color="black", markerfacecolor="none")
             note += f"; published (star) {published[title]:g} s"

@@ -1,9 +1,11 @@
-"""A methods paragraph, written from each run's config."""
+"""A methods paragraph, written from each run's account of what was done."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from aad.dsp.filters import has_low_pass
 from aad.report.blocks import Block
+from aad.report.protocol_text import counted, joined, protocol_sentences
 from aad.report.selection import Entry, Selection, as_typed, grouped
 
 Settings = Mapping[str, Any]
@@ -12,20 +14,6 @@ MESD = (
     "Geirnaert, Francart and Bertrand (2020), IEEE Transactions on Neural Systems and Rehabilitation Engineering 28(1)"
 )
 
-_TRAINING = {
-    "own": "Each subject's models were trained on that subject's data alone",
-    "pooled": "Models were trained on all subjects' training data together, and scored for each subject",
-    "others": "Each subject was tested with a model trained on the other subjects",
-    "finetune": "A model trained on the other subjects was trained further on each subject's training data",
-    "other_dataset": "The model was trained on another dataset, on the channels that both have",
-}
-_SPLITS = {
-    "trials": "in up to {folds} stratified folds of whole trials",
-    "segments": "leaving out one segment of {segment:g} s at a time",
-    "random_segments": "in up to {folds} random folds of {segment:g} s segments",
-    "stories": "leaving out one attended story and its narrator at a time",
-    "holdout": "holding out the last {test_share:.0%} of each subject's trials",
-}
 _DIRECTIONS = {
     "side": "the attended side",
     "extreme": "whether the left-most or the right-most talker was attended",
@@ -33,16 +21,29 @@ _DIRECTIONS = {
     "azimuth": "the attended position",
 }
 _NORMALISED = {"channel": "each channel of each trial", "trial": "each trial", "segment": "each {segment:g} s segment"}
+_WITH_ADVICE = (
+    *("shares trials", "shares audio", "one-sided folds", "unbalanced", "ties"),
+    *("trial order", "talker alone", "story alone", "audio alone"),
+)
+"""The labels whose last sentence is advice, which has no place in a paper."""
+_FEATURES = {
+    "envelope": "the envelope",
+    "onsets": "its onsets",
+    "mel": "a mel spectrogram of {mel_bands} bands",
+    "dataset": "the features that came with the data",
+    "pretrained": "layer {speech_layer} of {speech_model}",
+}
 
 
 def methods(selection: Selection) -> Iterator[Block]:
     """One paragraph for one run. For several, what they share is said once, and the rest with the runs' names."""
     sentences = []
-    for describe in (_data, _preprocessing, _model, _protocol, _decisions):
-        for group in grouped(selection.entries, describe):
+    for describe in (_data, _preprocessing, _streams, _model, _choice, _protocol, _decisions):
+        texts = {entry: describe(entry) for entry in selection.entries}
+        for group in grouped(filter(texts.get, texts), texts.get):
             names = "" if len(group) == len(selection.entries) else f"{'; '.join(entry.name for entry in group)}: "
-            sentences.append(names + describe(group[0]))
-    versions = _joined([entry.run.info["versions"]["aad"] for entry in selection.entries])
+            sentences.append(names + texts[group[0]])
+    versions = joined([entry.run.info["versions"]["aad"] for entry in selection.entries])
     sentences.append(
         f"The minimal expected switch duration [{MESD}] was computed for each subject with P0 = 0.8, c = 0.65 and at "
         f"least five states. The software was aad {versions}."
@@ -53,22 +54,37 @@ def methods(selection: Selection) -> Iterator[Block]:
 def _data(entry: Entry) -> str:
     data, trials = entry.run.info["data"], entry.run.info["trials"]
     trials = [trial for trial in trials if trial["subject"] in data["subjects"]]
-    what = {"simulated": "Simulated data", "manifest": "Our own recordings"}.get(entry.data, f"The {entry.data} data")
+    names = {"simulated": "Simulated data", "manifest": "EEG recordings", "memory": "EEG recordings"}
     minutes = sum(trial["duration"] for trial in trials) / 60
-    text = f"{what} were used: {len(data['subjects'])} subjects, {len(trials)} trials, {minutes:.0f} minutes in all"
-    if conditions := entry.settings.get("select.conditions"):
-        text += f", from the conditions {as_typed(conditions)}"
-    return text + _cited(data["citation"]) + "."
+    sizes = counted([len(data["subjects"])], "subject"), counted([len(trials)], "trial")
+    text = f"{names.get(entry.data, f'The {entry.data} data')} were used: {', '.join(sizes)}, "
+    text += f"{round(minutes, 1 if minutes < 10 else None):g} min in all"
+    conditions = entry.settings.get("select.conditions")
+    if others := [trial for trial in entry.run.info["trials"] if trial["subject"] not in data["subjects"]]:
+        sizes = counted([len({trial["subject"] for trial in others})], "subject"), counted([len(others)], "trial")
+        text += f"{_cited(data['citation'])}. The training set had {joined(sizes)}"
+    text += f", from the conditions {as_typed(conditions)}" if conditions else ""
+    return text + ("" if others else _cited(data["citation"])) + "."
+
+
+def _steps(entry: Entry) -> list[str] | None:
+    """The steps of preprocessing that depend on the data and were taken; None if the record does not tell."""
+    return entry.run.info.get("account", {}).get("steps")
 
 
 def _preprocessing(entry: Entry) -> str:
     settings: Settings = entry.run.config["preprocess"]
-    edges = [f"{kind}-pass filtered at {edge:g} Hz" for kind in ("high", "low") if (edge := settings[f"{kind}pass"])]
-    steps = [*edges, f"resampled to {settings['fs']:g} Hz"]
-    if settings["shift"]:
-        steps.append(f"moved {settings['shift']:g} s earlier")
+    fs, taken = settings["fs"], _steps(entry)
+    steps = [f"resampled to {fs:g} Hz" if "resampled" in (taken or ()) else f"taken at {fs:g} Hz"]
+    if settings["highpass"]:
+        steps.append(f"high-pass filtered at {settings['highpass']:g} Hz")
+    if has_low_pass(fs, settings["lowpass"], settings["causal"]):
+        steps.append(f"low-pass filtered at {settings['lowpass']:g} Hz")
+    if shift := settings["shift"]:
+        steps.append(f"moved {abs(shift):g} s {'earlier' if shift > 0 else 'later'}")
     if settings["interpolate"]:
-        steps.append("repaired by interpolating bad channels")
+        found = "repaired" in taken if taken is not None else settings["interpolate"] != "auto"
+        steps.append("repaired by interpolating bad channels" if found else "searched for bad channels")
     if settings["channels"]:
         steps.append(f"reduced to the channels {as_typed(settings['channels'])}")
     if reference := settings["reference"]:
@@ -79,33 +95,67 @@ def _preprocessing(entry: Entry) -> str:
             steps.append(f"cleaned of {artifact} ({fitted})")
     if scope := _NORMALISED.get(settings["normalise"]):
         steps.append("normalised " + ("as it came in" if settings["causal"] else f"in {scope.format(**settings)}"))
-    text = f"The EEG ({len(entry.run.info['data']['channels'])} channels as decoded) was {_joined(steps)}"
-    text += ", using no future sample." if settings["causal"] else "."
-    if entry.run.info["model"]["decodes"] == "stream":
-        text += (
-            f" Envelopes were filtered alike; those taken from sound came from a gammatone filter bank (the "
-            f"{settings['envelope']} recipe) with a power of {settings['power']:g}."
-        )
-    return text
+    text = f"The EEG ({counted([len(entry.run.info['data']['channels'])], 'channel')} as decoded) was {joined(steps)}"
+    return text + (", using no future sample." if settings["causal"] else ".")
+
+
+def _streams(entry: Entry) -> str:
+    settings, taken = entry.run.config["preprocess"], _steps(entry) or ()
+    if entry.run.info["model"]["decodes"] != "stream":
+        return ""
+    origins = {
+        "envelope from sound": f"taken from the sound with a gammatone filter bank (the {settings['envelope']} "
+        f"recipe, with a power of {settings['power']:g})",
+        "envelope given": "given with the data",
+    }
+    found = [text for step, text in origins.items() if step in taken]
+    text = f"Envelopes were {joined(found, 'or') + ', and ' if found else ''}filtered like the EEG"
+    text += "." if settings.get("highpass_envelopes", True) or not settings["highpass"] else " but for the high-pass."
+    if kinds := entry.run.info.get("account", {}).get("features"):
+        text += f" The model was given {joined([_FEATURES[kind].format(**settings) for kind in kinds])}."
+    return " ".join([text, *filter(None, [entry.run.info.get("separation", {}).get("methods")])])
 
 
 def _model(entry: Entry) -> str:
     model, settings = entry.run.info["model"], entry.run.config["model"]
     own = [f"{key}={as_typed(value)}" for key, value in settings.items() if _is_setting(key, value)]
     target = "the attended stream" if model["decodes"] == "stream" else _DIRECTIONS[entry.settings["direction.labels"]]
-    text = f"The model {entry.model}{_cited(model['citation'])}, with {model['parameters']} parameters"
+    text = f"The model {entry.model}{_cited(model['citation'])}, with {counted([model['parameters']], 'parameter')}"
     text += f"{' and the settings ' + ', '.join(own) if own else ''}, decoded {target}."
-    if any((entry.run.path / "folds").glob("*/curve*.csv")):
-        recipe = settings["recipe"]
-        optimizer, epochs = recipe["optimizer"], entry.settings.get("trainer.max_epochs")
-        windows = "windows of each tested length" if recipe["per_window"] else f"{recipe['window']:g} s windows"
-        text += (
-            f" It was trained with {optimizer['_target_'].rpartition('.')[2]} (learning rate "
-            f"{optimizer.get('lr', 'as by default')}) on {windows} in batches of {recipe['batch_size']}, for at most "
-            f"{recipe['max_epochs'] if epochs is None else epochs} epochs; the validation "
-            f"{recipe['monitor']} chose the epoch."
-        )
-    return text
+    return text + (_recipe(entry) if any((entry.run.path / "folds").glob("*/curve*.csv")) else "")
+
+
+def _recipe(entry: Entry) -> str:
+    recipe, epochs = entry.run.config["model"]["recipe"], entry.settings.get("trainer.max_epochs")
+    chosen = [item for seeds in entry.run.info["chosen"].values() for fit in seeds.values() for item in fit.items()]
+    lengths = [f"{seconds:g}" for seconds in recipe.get("mixed_windows") or [recipe["window"]]]
+    per_window = any(key.startswith("best_epoch_") for key, _ in chosen)
+    windows = "windows of each tested length" if per_window else f"windows of {joined(lengths)} s"
+    if shortened := [seconds for key, seconds in chosen if key.startswith("training_window")]:
+        windows += f" (shortened to as little as {min(shortened):.2g} s where a fold held none so long)"
+    optimizer = recipe["optimizer"]
+    text = f" It was trained with {optimizer['_target_'].rpartition('.')[2]} (learning rate "
+    text += f"{optimizer.get('lr', 'as by default')}"
+    if entry.run.config["protocol"]["training"] == "finetune":
+        text += f", times {recipe['finetune_rate']:g} when trained further"
+    if recipe["scheduler"]:
+        text += f", changed by {recipe['scheduler']['_target_'].rpartition('.')[2]}"
+    return (
+        f"{text}) on {windows} in batches of up to {recipe['batch_size']}, for at most "
+        f"{counted([recipe['max_epochs'] if epochs is None else epochs], 'epoch')}; the validation "
+        f"{recipe['monitor']} chose the epoch."
+    )
+
+
+def _choice(entry: Entry) -> str:
+    if not (nested := entry.run.info.get("nested")):
+        return ""
+    values = {key: joined([as_typed(own[key]) for own in nested["settings"]], "or") for key in nested["settings"][0]}
+    return (
+        f"Each fold chose among {len(nested['settings'])} settings by its own validation accuracy: "
+        f"{'; '.join(f'{key} was {own}' for key, own in values.items())}. The other sentences give the "
+        "setting that was chosen most often."
+    )
 
 
 def _is_setting(key: str, value: Any) -> bool:
@@ -113,31 +163,23 @@ def _is_setting(key: str, value: Any) -> bool:
 
 
 def _protocol(entry: Entry) -> str:
-    settings: Settings = entry.run.config["protocol"]
-    text = _TRAINING[settings["training"]]
-    if settings["training"] not in ("others", "other_dataset") or settings["split"] != "trials":
-        text += ", " + _SPLITS[settings["split"]].format(**settings)
-    text += ". Hyperparameters were fixed, or chosen without the test data."
-    if settings["hold_out_audio"] is not False and "shares audio" not in entry.caveats:
-        where = " wherever its identity predicted the label" if settings["hold_out_audio"] == "auto" else ""
-        text += f" The test audio was kept out of training{where}."
-    return " ".join([text, *(sentence for label, sentence in entry.caveats.items() if label != "simulated")])
+    facts = [
+        text.rpartition(". ")[0] + "." if label in _WITH_ADVICE and ". " in text else text
+        for label, text in entry.caveats.items()
+        if label != "simulated"
+    ]
+    return " ".join([*protocol_sentences(entry.run), "The run chose no hyperparameter on the test data.", *facts])
 
 
 def _decisions(entry: Entry) -> str:
     spacing = f"that began every {entry.hop:g} s" if entry.hop else "that did not overlap"
+    text = f"Decisions were made on windows of {joined([f'{window:g}' for window in entry.windows])} s {spacing}; a "
+    text += "tie counted as an error"
+    if (entry.run.scores["target"] < 0).any():
+        text += ", and windows that spanned a switch of attention or had no label were left out of the accuracy"
     seeds = len(entry.run.info["seeds"])
-    return (
-        f"Decisions were made on windows of {_joined([f'{window:g}' for window in entry.windows])} s {spacing}; a tie "
-        "counted as an error, and windows that spanned a switch of attention were left out of the accuracy."
-        + (f" Accuracies are means over {seeds} training seeds." if seeds > 1 else "")
-    )
+    return f"{text}." + (f" Accuracies are means over {seeds} training seeds." if seeds > 1 else "")
 
 
 def _cited(citation: str) -> str:
     return f" [{citation}]" if citation else ""
-
-
-def _joined(items: Sequence[str]) -> str:
-    *first, last = dict.fromkeys(items)
-    return f"{', '.join(first)} and {last}" if first else last

@@ -1,7 +1,7 @@
 """The review's mixed model, and the rules for who is left out of it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +85,12 @@ def contrasts(mesds: pd.DataFrame) -> pd.DataFrame | None:
     return table.assign(ratio=np.exp(logarithmic["estimate"]), p_ratio=logarithmic["p"])
 
 
+def name_at_chance(entries: Sequence[Entry], windows: tuple[float, ...], subjects: Iterable[str]) -> str:
+    """Those of the subjects who are not above chance in one of these runs."""
+    guessing = {subject for entry in entries for subject in entry.at_chance(windows)}
+    return ", ".join(subject for subject in subjects if subject in guessing)
+
+
 def name_outliers(mesds: pd.DataFrame) -> str:
     """Such as "S3 (cnn_loc: 212 s)"."""
     return ", ".join(
@@ -127,6 +133,8 @@ def _analysis(entries: Sequence[Entry], name: str) -> Iterator[Block]:
             f"({where}). Methods: {'; '.join(runs[model].title for model in mesds)}. The difference is tested as in "
             "the review; the ratio comes from the same model on log MESD, which a subject near chance sways less."
         )
+        if guessing := name_at_chance([runs[model] for model in mesds], windows, mesds.index):
+            caption += f" It includes subjects who are not above chance with some method: {guessing}."
         if len({runs[model].run.info["splits"] for model in mesds}) > 1:
             caption += " The runs used different folds."
         yield Table.of(stem, caption, table, _COLUMNS)

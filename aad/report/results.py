@@ -66,6 +66,7 @@ def accuracy(selection: Selection) -> Iterator[Block]:
 def mesd(selection: Selection) -> Iterator[Block]:
     values = {entry.title: entry.mesd(entry.windows).dropna() for entry in selection.entries}
     indices = {entry: index for _, entries in _panels(selection) for index, entry in enumerate(entries)}
+    at_chance = {entry.title: entry.at_chance() for entry in selection.entries}
     published = {
         entry.title: found.value
         for entry in selection.entries
@@ -74,21 +75,24 @@ def mesd(selection: Selection) -> Iterator[Block]:
     }
     yield Picture(
         "mesd",
-        "The minimal expected switch duration (MESD) of each subject; shorter is better. A subject at chance has an "
-        "infinite MESD, which counts in the median.",
-        mesd_figure(values, [indices[entry] for entry in selection.entries], published),
+        "The minimal expected switch duration (MESD) of each subject; shorter is better. A hollow mark is a subject "
+        "who is not above chance, whose MESD says nothing more. It is infinite only if no accuracy exceeds 50 %. Both "
+        "count in the median.",
+        mesd_figure(values, [indices[entry] for entry in selection.entries], published, at_chance),
     )
     rows = [
         (title, len(seconds), seconds.median(), *median_interval(seconds), int((seconds == float("inf")).sum()))
         for title, seconds in values.items()
     ]
     medians = pd.DataFrame(rows, columns=["run", "subjects", "median", "low", "high", "infinite"])
+    medians["at_chance"] = [len(subjects) for subjects in at_chance.values()]
     medians["interval"] = [_span(low, high, number) for low, high in zip(medians["low"], medians["high"], strict=True)]
     columns: Columns = {
         "subjects": ("Subjects", str),
         "median": ("Median MESD (s)", number),
         "interval": ("95 % interval", str),
         "infinite": ("Infinite", str),
+        "at_chance": ("Not above chance", str),
     }
     caption = "MESD over subjects." + " An interval needs 6 subjects or more." * int(medians["low"].isna().any())
     if medians["low"].isna().all():

@@ -15,6 +15,7 @@ import yaml
 from aad.errors import InputError
 from aad.evaluation.metrics import mesd_table, natural_order
 from aad.evaluation.statistics import accuracy_summary
+from aad.report.pairing import same_listeners
 from aad.runs.identity import JOB_KEYS
 from aad.runs.reader import Run
 from aad.runs.sweep_jobs import unfinished_jobs
@@ -28,6 +29,7 @@ UNREADABLE = (OSError, ValueError, KeyError, TypeError, yaml.YAMLError)
 
 MOST_DRAWS = 4
 
+_TUNABLE = ("model.", "trainer.", "preprocess.")
 _HARDWARE = {"trainer.accelerator", "trainer.devices", "trainer.strategy", "trainer.threads"}
 
 
@@ -44,7 +46,7 @@ class Entry:
     run: Run
     name: str = ""
     title: str = ""
-    _mesds: dict[tuple[float, ...], pd.Series] = field(default_factory=dict)
+    _mesds: dict[tuple[float, ...], pd.DataFrame] = field(default_factory=dict)
     redraws: list["Entry"] = field(default_factory=list)
 
     @property
@@ -76,13 +78,16 @@ class Entry:
         flat = _flatten({key: value for key, value in dict(self.run.config).items() if key not in JOB_KEYS})
         return {key: value for key, value in flat.items() if key not in _HARDWARE}
 
+    @property
+    def nested(self) -> bool:
+        """Whether each of its folds chose among the settings of a sweep."""
+        return "nested" in self.run.info
+
     @cached_property
-    def listeners(self) -> str:
-        """Equal for runs in which a subject's name means the same recordings, so that they can be paired."""
-        tested = self.run.config.get("test_data") or self.run.config["data"]
-        if self.data == "simulated":
-            return json.dumps(tested | {"subjects": None}, sort_keys=True, default=str)
-        return f"{self.data} {os.path.normpath(str(tested.get('path')))}"
+    def conditions(self) -> str:
+        """Equal for runs of one model between which one may choose, as they differ only in its settings and seed."""
+        fixed = {key: value for key, value in self.settings.items() if not key.startswith(_TUNABLE) and key != "seed"}
+        return repr([self.model, sorted(fixed.items())])
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -97,10 +102,18 @@ class Entry:
 
     def mesd(self, windows: tuple[float, ...]) -> pd.Series:
         """Each subject's MESD from these window lengths alone. A shorter window gives a shorter MESD by itself."""
+        return self._mesd_table(windows)["mesd"]
+
+    def at_chance(self, windows: tuple[float, ...] | None = None) -> list[str]:
+        """The subjects who are above chance at none of these window lengths, so that their MESD means nothing."""
+        table = self._mesd_table(windows or self.windows).dropna(subset="mesd")
+        return list(table.index[~table["above_chance"]])
+
+    def _mesd_table(self, windows: tuple[float, ...]) -> pd.DataFrame:
         if windows not in self._mesds:
-            accuracy = self.run.accuracy
-            table = self.run.mesd if windows == self.windows else mesd_table(accuracy[accuracy["window"].isin(windows)])
-            self._mesds[windows] = table.set_index("subject")["mesd"]
+            accuracy = self.run.accuracy[self.run.accuracy["window"].isin(windows)]
+            table = self.run.mesd if windows == self.windows else mesd_table(accuracy, self.hop)
+            self._mesds[windows] = table.set_index("subject")
         return self._mesds[windows]
 
 
@@ -113,7 +126,7 @@ class Selection:
         for run in {run.path.resolve(): run for run in runs}.values():
             entry = Entry(run)
             try:
-                if entry.settings and entry.listeners and entry.windows:
+                if entry.settings and entry.data and entry.windows:
                     self.entries.append(entry)
                 else:
                     self.unusable.append((run.path, "None of its test windows has a label."))
@@ -122,7 +135,7 @@ class Selection:
                 self.unusable.append((run.path, " ".join([*reasons, str(error)])))
         self.entries = _one_of_many_draws(self.entries)
         _give_names(self.entries)
-        self.entries.sort(key=lambda entry: (entry.data, natural_order(entry.name)))
+        self.entries.sort(key=lambda entry: (entry.data, not entry.nested, natural_order(entry.name)))
         labels = [list(entry.caveats) for entry in self.entries]
         shared = [label for label in (labels[0] if labels else ()) if all(label in others for others in labels)]
         self.caveats = ", ".join(shared)
@@ -130,10 +143,18 @@ class Selection:
             own = ", ".join(label for label in entry.caveats if label not in shared)
             entry.title = f"{entry.name} [{own}]" if own else entry.name
 
-    @property
+    @cached_property
     def cohorts(self) -> list[list[Entry]]:
         """The sets of runs on the same listeners."""
-        return grouped(self.entries, lambda entry: entry.listeners)
+        cohorts: list[list[Entry]] = []
+        for entry in self.entries:
+            for cohort in cohorts:
+                if {same_listeners(entry.run, other.run) for other in cohort} - {None} == {True}:
+                    cohort.append(entry)
+                    break
+            else:
+                cohorts.append([entry])
+        return cohorts
 
     def stack(self, table: Callable[[Entry], pd.DataFrame]) -> pd.DataFrame:
         """One table from a table for each run, with the run's title in the first column."""

@@ -38,7 +38,6 @@ def draw_up(trials: Sequence[Trial], folds: Sequence[Fold], classes: Directions 
         "balance": _balance(trials, tested, classes) if classes and len(classes.classes) > 1 else {},
         "refitted": refitted,
         "steps": sorted({step for trial in used for step in trial.steps}),
-        "switches": any(map(_switches, used)),
     }
 
 
@@ -54,7 +53,7 @@ def recover(info: Mapping[str, Any], refitted: bool) -> Account:
             if before := fold.pretraining:
                 before = replace(before, account=accountant(replace(before, test=fold.test)))
             folds.append(replace(fold, account=accountant(fold), pretraining=before))
-    return draw_up(trials, folds, None, refitted) | {"steps": None, "switches": None}
+    return draw_up(trials, folds, None, refitted) | {"steps": None}
 
 
 def stages(account: Account) -> Iterator[dict[str, Any]]:
@@ -128,8 +127,3 @@ def _balance(trials: Sequence[Trial], folds: Sequence[Fold], classes: Directions
         seconds = np.bincount(found[found != UNKNOWN], minlength=len(classes.classes)) / trial.fs
         totals[trial.subject] = totals.get(trial.subject, 0) + seconds
     return {name: dict(zip(classes.classes, own.round(3).tolist(), strict=True)) for name, own in totals.items()}
-
-
-def _switches(trial: Trial) -> bool:
-    moves = np.isfinite(trial.azimuths).all() and (trial.azimuths != trial.azimuths[:, :1]).any()
-    return bool(moves or (trial.attended != trial.attended[0]).any())

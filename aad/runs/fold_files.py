@@ -6,6 +6,8 @@ from pathlib import Path
 from aad.files import remove_leftovers
 
 RUN_FORMAT = 1
+NESTED = "nested"
+"""The folder, beside a sweep's runs, for the runs that choose among their settings."""
 
 
 @dataclass(frozen=True)

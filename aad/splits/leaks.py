@@ -42,6 +42,8 @@ def remarks(account: FoldAccount, protocol: "Protocol") -> Iterator[str]:
     """Where the fold is not what was asked for, though its test data is safe."""
     if protocol.split == "stories" and account.held_out["talkers"] is None:
         yield "Not every attended talker is named, so only the story is surely held out. Name the talkers."
+    elif protocol.split == "stories" and not account.held_out["talkers"]:
+        yield "Attention switches to talkers who are attended in training too, so not every narrator is held out."
     held_audio = protocol.holds_audio(account.audio_predicts) and not account.shared_audio
     if protocol.split in ("trials", "holdout") and account.validation in ("ends", "segments"):
         used = "the ends of the training trials" if account.validation == "ends" else "pieces of the same recordings"
