@@ -5,7 +5,7 @@ READY := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile -rs
 DEMO := data.n_subjects=2
 
-.PHONY: setup demo test test-slow test-originals lint bench models
+.PHONY: setup demo test test-slow test-gpu test-originals lint bench models
 
 setup: $(READY)
 
@@ -23,6 +23,9 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(PYTEST) -m slow
+
+test-gpu: $(READY)
+	$(BIN)/python -m tests.gpu
 
 test-originals: $(READY)
 	$(BIN)/python -m pytest -rs -m originals

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import shlex
 import sys
 import uuid
@@ -52,7 +53,8 @@ class WandbLogger(Observer):
             import wandb
 
             name = str(config["label"] or folder.name) + (f" shard {config['shard']}" if config["shards"] > 1 else "")
-            options: dict[str, Any] = self.options | {"id": _run_id(folder, config), "name": name}
+            kept = _id_file(folder, config)
+            options: dict[str, Any] = self.options | {"id": _run_id(kept), "name": name, "resume": "allow"}
             options["config"] = dict(config)
             options |= {
                 "dir": os.environ.get("WANDB_DIR", folder.absolute()),
@@ -64,15 +66,12 @@ class WandbLogger(Observer):
                 return
             with self._harmless("start online"):
                 if mode == "online" and _can_go_online():
-                    try:
-                        self.view = wandb.init(mode="online", resume="allow", **options)
-                    except Exception:
-                        _stop_client()  # Until then, the failed start holds on to the run's id.
-                        raise
+                    self.view = _start_online(options, kept)
                     _tell(f"W&B: {self.view.url}")
             if self.view is None:
                 self.view = wandb.init(mode="offline", **options)
                 _tell(f"W&B is logging offline. To upload: wandb sync {shlex.quote(str(Path(self.view.dir).parent))}")
+                _tell(f"If its run has been deleted in W&B, remove {kept} to get a new one.")
 
     def epoch(self, fold: str, seed: int, row: Mapping[str, Any]) -> None:
         if self.view is None:
@@ -164,11 +163,30 @@ def _tell(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _run_id(folder: Path, config: Mapping[str, Any]) -> str:
-    """The same for a job that is requeued or repeated. It is kept in the run folder, so a new folder has its own."""
+def _start_online(options: dict[str, Any], kept: Path, renew: bool = True) -> Any:
+    """W&B refuses the id of a deleted run for good, so the job then takes a new one."""
+    import wandb
+
+    try:
+        return wandb.init(mode="online", **options)
+    except Exception as error:
+        _stop_client()  # Until then, the failed start holds on to the run's id.
+        if not (renew and re.search(r"\bdeleted\b|\b409\b", str(error))):
+            raise
+    _tell("This job's run was deleted in W&B, so it gets a new one.")
+    kept.unlink()
+    options["id"] = _run_id(kept)
+    return _start_online(options, kept, renew=False)
+
+
+def _id_file(folder: Path, config: Mapping[str, Any]) -> Path:
+    """The same for a job that is requeued or repeated. It is in the run folder, so a new folder has its own id."""
     job = {key: config[key] for key in ("folds", "shard", "shards", "final", "label", "trainer")}
     place = {key: config["logger"].get(key) for key in ("project", "entity", "group")}
-    path = folder / "wandb" / f"{digest([job, place])[:12]}.id"
+    return folder / "wandb" / f"{digest([job, place])[:12]}.id"
+
+
+def _run_id(path: Path) -> str:
     if not path.exists():
         write_text(path, uuid.uuid4().hex[:12])
     return path.read_text(encoding="utf-8")

@@ -47,7 +47,7 @@ def _gpus(jobs: Sequence[Job]) -> list[str]:
     count = torch.cuda.device_count() if trainers else 0
     visible = os.environ.get("CUDA_VISIBLE_DEVICES")
     names = visible.split(",")[:count] if visible else [str(index) for index in range(count)]
-    if names and any(trainer["strategy"] == "ddp" or isinstance(trainer["devices"], list) for trainer in trainers):
+    if names and any(trainer["strategy"] == "ddp" or trainer["devices"] not in (1, "auto") for trainer in trainers):
         return [",".join(names)]
     return names
 
@@ -87,7 +87,7 @@ def _cause(error: BaseException | None) -> str:
 
 
 class _Worker:
-    """A process that does one job after another, so that it imports torch only once. It is replaced if it dies."""
+    """A process that does one job after another, so that it imports torch only once. It is replaced if it breaks."""
 
     def __init__(self, environment: dict[str, str]) -> None:
         self.environment = environment
@@ -129,3 +129,6 @@ def _work(task: Task, job: Job, log: Path) -> None:
             stream.flush()
             os.dup2(file.fileno(), stream.fileno())
     task(job)
+    # After an illegal address or a failed assertion, every CUDA call of this process fails. Raising has it replaced.
+    if (torch := sys.modules.get("torch")) and torch.cuda.is_initialized():
+        torch.cuda.synchronize()

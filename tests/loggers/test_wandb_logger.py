@@ -10,7 +10,7 @@ import wandb
 
 import aad
 from aad.cli import main
-from tests.loggers.wandb_files import logged_runs
+from tests.loggers.wandb_files import logged_runs, records
 from tests.sweeps.tiny import DATA, runs_in, skip_pages_of_single_runs, user_folder
 
 
@@ -65,6 +65,7 @@ def test_a_sweep_gives_a_closed_run_for_each_job_and_a_repeated_job_keeps_its_id
     assert main([*command, *again]) == 0
     _, resumed = [logged for logged in logged_runs(tmp_path) if logged.id == broken.id]
     assert resumed.exit_code == 0
+    assert next(each.run for each in records(next(resumed.files.parent.glob("*.wandb"))) if each.HasField("run")).resume
     assert (broken.series(f"{run.folds[0]}/epoch"), resumed.series(f"{run.folds[0]}/epoch")) == ([1, 2], [3, 4])
 
 
@@ -96,6 +97,22 @@ def test_it_goes_offline_if_the_server_refuses_it(tmp_path, monkeypatch, capsys)
         server.shutdown()
     assert "could not start online" in capsys.readouterr().err
     assert [logged.exit_code for logged in logged_runs(tmp_path)] == [0]
+
+
+def test_a_job_whose_run_was_deleted_gets_a_new_one(tmp_path, monkeypatch):
+    asked, start = [], wandb.init
+
+    def server(mode, **options):
+        asked.append(options["id"])
+        if options["id"] == asked[0]:
+            raise wandb.errors.CommError(f"run ID {asked[0]} was previously created and deleted; try a new run id")
+        return start(mode="offline", **options)
+
+    monkeypatch.setattr(wandb, "init", server)
+    monkeypatch.setattr("aad.loggers.wandb_logger._can_go_online", lambda: True)
+    run = aad.train(DATA, "logger=wandb", "logger.mode=online")
+    (logged,), (kept,) = logged_runs(tmp_path), run.path.glob("wandb/*.id")
+    assert logged.id == kept.read_text() == asked[1] != asked[0]
 
 
 @pytest.mark.parametrize(

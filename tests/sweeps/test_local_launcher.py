@@ -1,7 +1,9 @@
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import torch
@@ -10,6 +12,7 @@ import aad
 from aad.cli import main
 from aad.errors import InputError
 from aad.runs.sweep_jobs import Job, unfinished_jobs
+from aad.sweeps import local_launcher
 from aad.sweeps.local_launcher import _gpus, shares
 from tests.sweeps.tiny import DATA, TRAIN, assert_same_scores, heed_ctrl_c, runs_in, until
 
@@ -31,6 +34,19 @@ def test_workers_divide_eight_cores_and_the_gpus(n_jobs, waiting, gpus, threads,
     found = shares(n_jobs, waiting, 8, gpus)
     assert [share["OMP_NUM_THREADS"] for share in found] == threads
     assert [share.get("CUDA_VISIBLE_DEVICES") for share in found] == given
+
+
+def test_a_worker_whose_gpu_has_faulted_is_replaced(tmp_path):
+    def task(job):
+        job.path.write_text(str(os.getpid()))
+        if job.path.stem == "1":
+            sys.modules["torch"] = Mock(**{"cuda.synchronize.side_effect": RuntimeError("illegal memory access")})
+
+    (tmp_path / "jobs").mkdir()
+    jobs = [Job(tmp_path / "jobs" / f"{n}.json", "", [], {"trainer": {"accelerator": "cpu"}}) for n in range(4)]
+    local_launcher.run(jobs, task, 1, lambda *_: None, print)
+    first, faulted, third, fourth = (job.path.read_text() for job in jobs)
+    assert first == faulted != third == fourth
 
 
 def test_no_workers_is_refused():
