@@ -14,6 +14,7 @@ from rich.text import Text
 from aad.cli.terminal import plain_console
 from aad.datasets.source import Source
 from aad.evaluation.inspection import PLAUSIBLE, LagProfile, Recorded, balance, mean_profile, sharing
+from aad.formats.channel_types import KEPT_APART
 from aad.trial import Trial
 
 EVERYONE = "(mean)"
@@ -58,20 +59,22 @@ def show_contents(console: Console, source: Source, recorded: Mapping[str, Recor
         )
     console.print(table)
     console.print()
+    notes = list(dict.fromkeys(note for trial in trials for note in trial.notes))
     audio = [_audio_line(trials)] if any(trial.streams for trial in trials) else []
-    for line in (*_channel_lines(recorded), *audio, *_condition_lines(trials)):
+    for line in (*_channel_lines(recorded, notes), *audio, *_condition_lines(trials)):
         console.print(line)
-    for note in dict.fromkeys(note for trial in trials for note in trial.notes):
+    for note in notes:
         console.print(note, style="yellow")
 
 
-def _channel_lines(recorded: Mapping[str, Recorded]) -> Iterator[str]:
+def _channel_lines(recorded: Mapping[str, Recorded], notes: Sequence[str]) -> Iterator[str]:
     channels = {name: placed for each in recorded.values() for name, placed in each.channels.items()}
     aux = {name: eyes for each in recorded.values() for name, eyes in each.aux.items()}
     placed = f"{sum(channels.values())} with a position" + ("" if any(channels.values()) else "; see data.montage")
     yield f"EEG channels ({placed}): {_listed(list(channels), 8)}"
-    if aux:
-        yield "Kept apart: " + ", ".join(f"{name} (EOG)" if eyes else name for name, eyes in aux.items())
+    explained = {name for note in notes if note.startswith(KEPT_APART) for name in aux if f" {name}" in note}
+    if others := [f"{name} (EOG)" if eyes else name for name, eyes in aux.items() if name not in explained]:
+        yield f"Kept apart: {', '.join(others)}"
     if not any(each.flat or each.noisy for each in recorded.values()):
         yield "No channel is flat or noisy."
     for subject, each in recorded.items():

@@ -47,12 +47,13 @@ def survey(trials: Iterable[Trial]) -> Recorded:
         found.seconds += trial.duration
         found.rates.add(trial.fs)
         placed = np.zeros(len(trial.channels), bool) if trial.positions is None else np.isfinite(trial.positions[:, 0])
-        found.channels.update(zip(trial.channels, placed.tolist(), strict=True))
+        rows = np.flatnonzero(~np.isnan(trial.eeg).all(axis=1))
+        found.channels.update((trial.channels[row], bool(placed[row])) for row in rows)
         found.aux.update({name: name in trial.eog for name in trial.aux_channels})
-        steps = _steps(trial)
+        steps = _steps(trial)[rows]
         amplitudes = np.median(np.abs(steps), axis=1)
         for row in find_bad_channels(steps):
-            (found.flat if amplitudes[row] < np.median(amplitudes) else found.noisy)[trial.channels[row]] += 1
+            (found.flat if amplitudes[row] < np.median(amplitudes) else found.noisy)[trial.channels[rows[row]]] += 1
     return found
 
 

@@ -48,23 +48,27 @@ class Arrays:
         self._variables.pop(path, None)
 
 
-def epoch_of(array: Array, index: int | None, reference: Reference, n_expected: int | None = None) -> Array:
-    """One epoch of an array with three axes, as (time, channel).
+def epoch_axes(array: Array, reference: Reference, n_expected: int | None = None) -> tuple[int, int, int]:
+    """Which of an array's three axes are the epochs, time and the channels.
 
-    Time is the longest axis. Of the others, the channels are those that names or a montage count, or else the
-    layout is MNE's (epoch, channel, time) or EEGLAB's (channel, time, epoch).
+    Time is the longest. Of the others, the channels are those that names or a montage count, or else the layout is
+    MNE's (epoch, channel, time) or EEGLAB's (channel, time, epoch).
     """
     shape = array.values.shape
     time = shape.index(max(shape))
     first, second = (axis for axis in range(3) if axis != time)
     is_eeglab = time == 0 or (time == 1 and reference.suffix == ".mat")
     epochs, channels = (second, first) if is_eeglab else (first, second)
-    counted = len(array.names) or n_expected
-    if shape[epochs] == counted != shape[channels]:
-        epochs, channels = channels, epochs
+    swapped = shape[epochs] == (len(array.names) or n_expected) != shape[channels]
+    return (channels, time, epochs) if swapped else (epochs, time, channels)
+
+
+def epoch_of(array: Array, index: int | None, reference: Reference, n_expected: int | None = None) -> Array:
+    """One epoch of an array with three axes, as (time, channel)."""
+    shape, (epochs, time, channels) = array.values.shape, epoch_axes(array, reference, n_expected)
     check_epoch(index, shape[epochs], reference)
     axes = " x ".join({time: "time", epochs: "epochs", channels: "channels"}[axis] for axis in range(3))
-    doubt = time != 2 and shape[channels] != counted
+    doubt = time != 2 and shape[channels] != (len(array.names) or n_expected)
     return replace(
         array,
         values=array.values.transpose(epochs, time, channels)[index],

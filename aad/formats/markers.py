@@ -1,7 +1,7 @@
 """A recording's markers: annotations, trigger codes and marker streams, and finding them by their label."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,9 +95,9 @@ def describe_absent(labels: dict[str, list[Marker]], typed: str) -> str:
     return f"it has no marker {typed!r}, only {listed(labels)}.{suggest(typed, map(short_label, labels))}"
 
 
-def listed(labels: dict[str, Sequence[Marker]] | dict[str, list[Marker]], most: int = 12) -> str:
+def listed(labels: dict[str, list[Marker]], most: int = 12) -> str:
     """Such as "'S 11' (3), 'S 12' (3)"."""
-    names = [f"{label!r} ({len(markers)})" for label, markers in labels.items()]
+    names = [f"{short_label(label)[:60]!r} ({len(markers)})" for label, markers in labels.items()]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 

@@ -91,7 +91,9 @@ def common_channels(trials: Sequence[Trial]) -> tuple[tuple[str, ...], str | Non
     shared = set.intersection(*keys.values())
     smallest = min(layouts, key=len)
     # Mere numbers do not say which electrode is the missing one.
-    numbered = len({len(layout) for layout in layouts}) > 1 and all(re.fullmatch(r"(ch)?\d+", key) for key in shared)
+    widths = [(len(layout), len(layout) + len(trial.aux_channels)) for layout, trial in layouts.items()]
+    differ = all(len(set(counts)) > 1 for counts in zip(*widths, strict=True))
+    numbered = differ and all(re.fullmatch(r"(ch)?\d+", key) for key in shared)
     if 2 * len(shared) < len(smallest) or numbered:
         odd = layouts[max(layouts, key=lambda layout: len(keys[layout] ^ keys[trials[0].channels]))]
         raise InputError(

@@ -88,5 +88,6 @@ def provenance(plan: Plan, by_position: bool, caveats: Mapping[str, str]) -> dic
         "preprocess": asdict(plan.study.preprocess),
         "directions": asdict(plan.directions) if plan.directions else None,
         "by_position": by_position,
+        "reading": plan.study.source.reading(),
         "caveats": plan.caveats | dict(caveats),
     }

@@ -10,7 +10,7 @@ from aad.datasets.manifest.rows import Row
 from aad.dsp.channels import montage_channels
 from aad.errors import InputError
 from aad.formats import audio, mne_files, recordings, xdf
-from aad.formats.arrays import Arrays, check_epoch, epoch_of
+from aad.formats.arrays import Arrays, check_epoch, epoch_axes, epoch_of
 from aad.formats.channel_types import Choices, Layout, lay_out
 from aad.formats.markers import Marker, by_label
 from aad.formats.references import Reference, require_file
@@ -62,8 +62,7 @@ class Library:
                         f"it has shape {array.values.shape}, which is one recording. {_WHOLE.capitalize()}"
                     )
                 return recordings.from_array(array, self._n_expected)
-            file = Reference(reference.path, reference.key)
-            epochs = self._once(file, "file", lambda: mne_files.open_recordings(file.path, file.key))
+            epochs = self._file(reference)
             if reference.channel is not None and not epochs[0].runs:
                 raise InputError(f"it is one continuous recording. {_WHOLE.capitalize()}")
             if len(epochs) > 1 or reference.channel is not None:
@@ -71,6 +70,17 @@ class Library:
             return epochs[reference.channel or 0]
 
         return self._once(reference, "recording", open_recording)
+
+    def n_epochs(self, reference: Reference) -> int:
+        """0 for a continuous recording."""
+        if not reference.is_array:
+            return len(self._file(reference)) * (len(self._file(reference)) > 1)
+        array = self._once(reference, "array", lambda: self._arrays.load(reference))
+        return array.values.shape[epoch_axes(array, reference, self._n_expected)[0]] if array.values.ndim == 3 else 0
+
+    def _file(self, reference: Reference) -> list[recordings.Recording]:
+        file = Reference(reference.path, reference.key)
+        return self._once(file, "file", lambda: mne_files.open_recordings(file.path, file.key))
 
     def layout(self, reference: Reference, eog: str) -> Layout:
         recording, options = self.recording(reference), self.options

@@ -14,7 +14,7 @@ from aad.datasets.manifest.library import Library, Options
 from aad.datasets.manifest.problems import Problems
 from aad.datasets.manifest.rows import Row, RowParser
 from aad.datasets.manifest.times import lost_starts
-from aad.datasets.manifest.trials import join, read_parts
+from aad.datasets.manifest.trials import Part, join, read_parts
 from aad.datasets.source import Source, Subjects, select_subjects
 from aad.errors import InputError, check_choice, suggest
 from aad.formats.recordings import MICROVOLTS
@@ -114,6 +114,10 @@ class Manifest(Source):
         return {"rows": rows, "notes": self._parser.notes, **_plain(asdict(self.options))}
 
     def reading(self) -> dict[str, Any]:
+        return dict(self._reading)
+
+    @cached_property
+    def _reading(self) -> dict[str, Any]:
         rows = [row for subject in self._selected for row in self._good_rows(subject)]
         arrays = [row for row in rows if row.eeg.is_array]
         envelopes = [row for row in rows if any(stream.is_array for stream in row.streams)]
@@ -224,6 +228,7 @@ class Manifest(Source):
         spans = defaultdict(list)
         unnamed: dict[tuple[int, tuple[str, ...]], int] = {}
         for subject in subjects:
+            begun: set[str] = set()
             whole = {row.number for row in rows[subject]}
             broken = {self._parser.trial(record) for record in self._records[subject] if record.number not in whole}
             for place, (name, group) in enumerate(_group(rows[subject]).items(), start=1):
@@ -237,7 +242,7 @@ class Manifest(Source):
                         span = _Span(each.start, each.start + each.duration, each.row.number, each.fs, subject)
                         spans[each.recording.identity].append(span)
                     order = min((row.order for row in group if row.order is not None), default=place)
-                    trial = join(parts, name, order, self._parser.notes)
+                    trial = join(parts, name, order, [*self._parser.notes, *_note_replays(parts, begun)])
                     if not any(parts[0].stretch.recording.labels):
                         _check_numbering(trial, group[0].number, unnamed)
                     yield trial
@@ -266,6 +271,19 @@ def _group(rows: Sequence[Row]) -> dict[str, list[Row]]:
     for place, row in enumerate(rows, start=1):
         groups[row.trial or (f"{place} (unnamed)" if str(place) in named else str(place))].append(row)
     return groups
+
+
+def _note_replays(parts: Sequence[Part], begun: set[str]) -> list[str]:
+    """A long story that several of a subject's trials name has more likely gone on than begun again."""
+    row, duration = parts[0].stretch.row, sum(part.stretch.duration for part in parts)
+    long = {each.audio.source for each in parts[0].excerpts if each.audio.duration > 1.9 * duration}
+    again = row.stream_start is None and bool(long & begun)
+    begun |= long
+    note = (
+        "Several trials name one long stream and no stream_start, so each is taken to play it from its beginning. "
+        "If it played on, give the seconds in stream_start; if not, write 0."
+    )
+    return [note] * again
 
 
 def _check_numbering(trial: Trial, row: int, first: dict[tuple[int, tuple[str, ...]], int]) -> None:

@@ -1,0 +1,57 @@
+"""A first manifest for a recording, guessed from its markers, epochs or gaps."""
+
+import csv
+import io
+from collections.abc import Sequence
+from itertools import pairwise
+
+from aad.formats import markers
+from aad.formats.clocks import Clock
+from aad.formats.markers import Marker
+
+_SHORTEST_TRIAL = 5.0
+_MOST_LABELS = 50
+
+
+def guess_trials(labels: dict[str, list[Marker]], clock: Clock) -> list[tuple[str, str]]:
+    """The cells start and stop of each trial.
+
+    Trials are taken to lie between two markers that alternate, or else to begin at the commonest marker whose
+    occurrences are far enough apart, or else to be the runs between gaps.
+    """
+    times = {
+        label: [marker.time for marker in own]
+        for label, own in labels.items()
+        if not (own[0].is_break or own[0].is_bad)
+        and all(later.time - earlier.time >= _SHORTEST_TRIAL for earlier, later in pairwise(own))
+    }
+    starts = sorted(times, key=lambda label: -len(times[label]))[:_MOST_LABELS]
+
+    def covered(pair: tuple[str, str]) -> float:
+        begin, end = times[pair[0]], times[pair[1]]
+        if len(begin) != len(end) or any(stop > start for stop, start in zip(end, begin[1:], strict=False)):
+            return 0
+        lengths = [stop - start for start, stop in zip(begin, end, strict=True)]
+        return sum(lengths) if min(lengths) >= _SHORTEST_TRIAL else 0
+
+    def cell(label: str, number: int) -> str:
+        short = markers.short_label(label)
+        unique = sum(markers.short_label(other).casefold() == short.casefold() for other in labels) == 1
+        return f"marker:{short if unique else label}#{number + 1}"
+
+    if not starts:
+        return [(f"{run.start:.3f}", f"{run.stop:.3f}") for run in clock] if len(clock) > 1 else [("", "")]
+    commonest = [label for label in starts if len(times[label]) == len(times[starts[0]])]
+    pair = max(((start, stop) for start in commonest for stop in commonest), key=covered)
+    return [(cell(pair[0], n), cell(pair[1], n) if covered(pair) else "") for n in range(len(times[pair[0]]))]
+
+
+def draft(subject: str, eeg: Sequence[str], times: Sequence[tuple[str, str]], streams: Sequence[str], fs: bool) -> str:
+    """CSV, with a row for each of the cells `eeg` and each of the `times`. `fs` adds the column eeg_fs."""
+    streams = list(streams) or ["TALKER1.wav", "TALKER2.wav"]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    numbered = [f"stream{n + 1}" for n in range(len(streams))]
+    writer.writerow(["subject", "eeg", *["eeg_fs"] * fs, "start", "stop", *numbered, "attended"])
+    writer.writerows([subject, cell, *[""] * fs, *span, *streams, ""] for cell in eeg for span in times)
+    return text.getvalue()
