@@ -77,9 +77,9 @@ def make_study(config: Config, in_sweep: bool = False) -> Study:
     recipe, name = make_recipe(model.pop("recipe"), trainer.pop("max_epochs")), model.pop("name")
     factory = make_factory(model, "model")
     protocol = construct(Protocol, "protocol", config["protocol"])
-    if (protocol.training == "other_dataset") != bool(config.get("test_data")):
+    if protocol.training != "finetune" and (protocol.training == "other_dataset") != bool(config.get("test_data")):
         raise InputError(
-            "protocol=cross_dataset and a second dataset go together, as in: "
+            "protocol=cross_dataset and a second dataset go together (finetune may also take one), as in: "
             "protocol=cross_dataset data=das2015 data@test_data=fuglsang2018"
         )
     windows, seeds = _items(config["windows"], "windows"), _items(config["seed"], "seed")

@@ -10,9 +10,9 @@ class Part:
     """Files of one kind.
 
     Attributes:
-        pattern: Matches their names, in any letter case. A group `subject` says whose a file is.
+        pattern: Matches their names (in a tar file, their paths) in any case. A group `subject` says whose a file is.
         size: Roughly the bytes of them all, for messages that are written without asking Zenodo.
-        archive: The zip file that holds them, if they are not files of the record themselves.
+        archive: The zip or tar file that holds them, if they are not files of the record themselves.
         folder: Where they go, below the dataset's root.
     """
 
@@ -28,9 +28,10 @@ class Part:
     def includes(self, name: str, subjects: Collection[str] | None = None) -> bool:
         """Whether a file belongs to this part and is needed for `subjects` (by default for anyone)."""
         match = re.fullmatch(self.pattern, name, re.IGNORECASE)
-        if match is None or subjects is None or not self.per_subject:
+        if match is None or subjects is None or not match.groupdict().get("subject"):
             return match is not None
-        return match["subject"].lower() in {subject.lower() for subject in subjects}
+        # One archive may spell a subject both sub-001 and sub001.
+        return match["subject"].lower().replace("-", "") in {each.lower().replace("-", "") for each in subjects}
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,14 @@ def electrode_positions(channels: Sequence[str], montage: str | None = None) -> 
     return np.array([known.get(key, np.full(3, np.nan)) for key in keys])
 
 
+def on_head(positions: np.ndarray | None) -> np.ndarray | None:
+    """Positions (channel, 3) in metres. Files give them in any unit, or on a unit sphere, which becomes a head."""
+    if positions is None or not (known := np.nan_to_num(positions).any(axis=1)).any():
+        return None
+    radius = np.median(np.linalg.norm(np.nan_to_num(positions[known]), axis=1))
+    return positions if 0.05 < radius < 0.2 else positions * 0.095 / radius
+
+
 @cache
 def _montage(name: str) -> dict[str, np.ndarray]:
     import mne

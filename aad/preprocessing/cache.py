@@ -4,7 +4,7 @@ An entry's name is a hash of all that it depends on: the contents of the source 
 preprocessing settings, and their code. Entries never change, so any number of jobs can read them without a lock.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cache, partial
@@ -27,7 +27,7 @@ from aad.preprocessing.cache_entries import (
 from aad.preprocessing.features import speech_model_key
 from aad.preprocessing.montage import common_channels, pick_channels
 from aad.preprocessing.packing import pack, unpack
-from aad.preprocessing.pipeline import Preprocess, preprocess_recording
+from aad.preprocessing.pipeline import Preprocess, preprocess_in_turn
 from aad.trial import Trial
 
 
@@ -61,10 +61,9 @@ class _Entry:
                 return []
             if trials := self.read():
                 return trials
-            trials = list(make())
             with explaining_write_errors():
-                pack(self.folder, trials, self.files)
-            return self.read() or trials
+                pack(self.folder, make(), self.files)
+            return self.read() or list(make())
 
 
 def load(source: Source, settings: Preprocess, progress: Callable[[str], None] | None = None) -> Prepared:
@@ -83,15 +82,19 @@ def load(source: Source, settings: Preprocess, progress: Callable[[str], None] |
     for entry in entries.values():  # Room for one subject is never made by dropping the next.
         cache_space.use(entry.folder)
 
-    def prepare(subject: str) -> list[Trial]:
+    def prepare(subject: str) -> Iterator[Trial]:
         check()
         if progress:
             progress(subject)
         finished = source.preprocessed(subject, asdict(settings)) if isinstance(source, InMemory) else []
-        trials = finished or preprocess_recording(source.read(subject), settings)
-        if not trials:
+        trial = None
+        try:
+            for trial in finished or preprocess_in_turn(source.read(subject), settings):
+                yield trial
+        except OSError as error:  # It would be blamed on the cache, which is being written meanwhile.
+            raise InputError(f"Subject {subject} cannot be read: {error}.") from error
+        if trial is None:
             raise InputError(f"Subject {subject} has no trials. Leave the subject out with data.subjects.")
-        return trials
 
     # Passing over subjects that another job is preparing lets jobs that start together share the work.
     trials = {subject: entry.fill(partial(prepare, subject), wait=False) for subject, entry in entries.items()}

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,17 +19,16 @@ _STREAMS = ("streams", "unloaded_streams")
 _STREAM_SIGNALS = ("envelope", "outline", "features")
 
 
-def pack(folder: Path, trials: Sequence[Trial], files: Sequence[Path]) -> None:
-    """Store trials. Sound is recorded by its place in `files`, so that it is still found after the data is moved."""
+def pack(folder: Path, trials: Iterable[Trial], files: Sequence[Path]) -> None:
+    """Store trials as they come. Sound is recorded by its place in `files`, so it is found after the data is moved."""
     places = {os.path.realpath(path): place for place, path in enumerate(files)}
-    arrays: list[np.ndarray] = []
     size = 0
 
     def store(values: np.ndarray | None) -> list[Any] | None:
         nonlocal size
         if values is None:
             return None
-        arrays.append(values)
+        file.write(values.astype("<f4", copy=False).tobytes())
         size += values.size
         return [size - values.size, values.shape]
 
@@ -41,19 +40,25 @@ def pack(folder: Path, trials: Sequence[Trial], files: Sequence[Path]) -> None:
         signals = {key: store(getattr(each, key)) for key in _STREAM_SIGNALS}
         return signals | {"talker": each.talker, "origins": [describe(origin) for origin in each.origins]}
 
-    records = [
-        {key: getattr(trial, key) for key in _PLAIN + _NAMES}
-        | {key: store(getattr(trial, key)) for key in ("eeg", "aux", "positions")}
-        | {key: store(_once_if_constant(getattr(trial, key))) for key in ("attended", "azimuths")}
-        | {key: [stream(each) for each in getattr(trial, key)] for key in _STREAMS}
-        | {"recordings": [describe(origin) for origin in trial.recordings]}
-        | {"mixture": trial.mixture and describe(trial.mixture)}
-        for trial in trials
-    ]
-    with atomic(folder / "signals.npy") as scratch, scratch.open("wb") as file:
+    def record(trial: Trial) -> dict[str, Any]:
+        return (
+            {key: getattr(trial, key) for key in _PLAIN + _NAMES}
+            | {key: store(getattr(trial, key)) for key in ("eeg", "aux", "positions")}
+            | {key: store(_once_if_constant(getattr(trial, key))) for key in ("attended", "azimuths")}
+            | {key: [stream(each) for each in getattr(trial, key)] for key in _STREAMS}
+            | {"recordings": [describe(origin) for origin in trial.recordings]}
+            | {"mixture": trial.mixture and describe(trial.mixture)}
+        )
+
+    def write_header() -> None:
+        """It is padded, so its length does not depend on the size."""
+        file.seek(0)
         np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": (size,)})
-        for values in arrays:
-            file.write(values.astype("<f4", copy=False).tobytes())
+
+    with atomic(folder / "signals.npy") as scratch, scratch.open("wb") as file:
+        write_header()
+        records = list(map(record, trials))
+        write_header()
     # Written last: an entry without it is not there.
     write_text(folder / "trials.json", json.dumps({"size": size, "trials": records}, default=np.generic.item))
 

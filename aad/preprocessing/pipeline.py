@@ -5,7 +5,7 @@ normalisation. EEG and envelopes pass through the same filters, unless `highpass
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -33,19 +33,24 @@ def preprocess_trial(trial: Trial, settings: Preprocess) -> Trial:
 
 def preprocess_recording(trials: Iterable[Trial], settings: Preprocess) -> list[Trial]:
     """Preprocess the trials of one subject, which are cleaned as one if `settings.clean_on` is "recording"."""
-    filtered = []
-    for trial in trials:
+    return list(preprocess_in_turn(trials, settings))
+
+
+def preprocess_in_turn(trials: Iterable[Trial], settings: Preprocess) -> Iterator[Trial]:
+    """The same, with one trial in memory at a time unless they are cleaned as one."""
+
+    def filter_one(trial: Trial) -> Trial:
         try:
-            filtered.append(_filter(trial, settings))
+            return _filter(trial, settings)
         except InputError as error:
             raise InputError(f"Subject {trial.subject}, trial {trial.name}: {error}") from error
-    if settings.cleans_recording and filtered:
-        filtered = align_channels(filtered)
-        cleaning = fit_cleaning(filtered, settings, seed=0).astype(np.float32)
-        filtered = [replace(trial, eeg=cleaning @ trial.eeg) for trial in filtered]
-    if settings.normalise and not settings.causal:
-        return [_normalise(trial, settings) for trial in filtered]
-    return filtered
+
+    filtered: Iterable[Trial] = map(filter_one, trials)
+    if settings.cleans_recording and (whole := align_channels(list(filtered))):
+        cleaning = fit_cleaning(whole, settings, seed=0).astype(np.float32)
+        filtered = (replace(trial, eeg=cleaning @ trial.eeg) for trial in whole)
+    for trial in filtered:
+        yield _normalise(trial, settings) if settings.normalise and not settings.causal else trial
 
 
 def fit_cleaning(trials: Sequence[Trial], settings: Preprocess, seed: int) -> np.ndarray:

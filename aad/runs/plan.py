@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from aad.errors import InputError
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.signal_spec import SignalSpec
 from aad.runs.checkpoint import build_model
@@ -37,6 +38,18 @@ class Plan:
     identity: str
     separation: dict[str, Any] | None = None
     account: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def listener_groups(self) -> dict[str, str]:
+        """The group of each of `subjects` who has one."""
+        found: dict[str, str] = {}
+        for trial in self.trials:
+            if trial.group and found.setdefault(trial.subject, trial.group) != trial.group:
+                raise InputError(
+                    f"Subject {trial.subject} is in the groups {found[trial.subject]} and {trial.group}, but can be in "
+                    "only one. What changes between a subject's trials is a condition."
+                )
+        return {subject: found[subject] for subject in self.subjects if subject in found}
 
     @property
     def closed_form(self) -> bool:

@@ -172,6 +172,7 @@ class Record:
                 "citation": tested.citation,
                 "fingerprint": plan.fingerprint,
                 "subjects": plan.subjects,
+                **({"groups": plan.listener_groups} if plan.listener_groups else {}),
                 **_layouts(tested),
                 "fs": plan.signal.fs,
                 "channels": list(plan.signal.channels),

@@ -107,6 +107,7 @@ def _check_labels(study: Study, kind: type[Decoder], trials: list[Trial]) -> Dir
                 raise InputError(
                     f"{model} chooses between streams, but subject {trial.subject}, trial {trial.name} has "
                     f"{len(trial.streams)}. Give each trial two or more, or use a direction model such as model=fbcsp."
+                    + " For one talker, impostors=1 gives match-mismatch." * len(trial.streams)
                     + "".join(f" {note}" for note in trial.notes)
                 )
         return None

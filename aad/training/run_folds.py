@@ -23,6 +23,7 @@ from aad.training.epoch_loop import seed_from
 from aad.training.fit_group import Fit, Fitter
 from aad.training.gpu_workers import Fits, spread_over_gpus
 from aad.training.lessons import Work, alone, holding
+from aad.training.memory_check import check_memory
 from aad.training.observer import Observer
 from aad.training.scoring import calibrate, score_table
 from aad.training.stacking.stack import Stack, will_stack
@@ -31,8 +32,10 @@ from aad.training.stacking.stack import Stack, will_stack
 def run_folds(record: Record, observer: Observer) -> None:
     """Fit and test every fold of the share that has no result yet. One that cannot be fitted stops no other."""
     plan, study = record.plan, record.plan.study
-    main_device(study.hardware)  # A missing GPU is told before a folder is made.
+    device = main_device(study.hardware)  # A missing GPU is told before a folder is made.
     share = _share(plan)
+    unfinished = [f for f in share if not all(record.files(f.name, seed).result.exists() for seed in study.seeds)]
+    check_memory(plan, unfinished, device)
     record.open()
     groups = {group: place for place, group in enumerate(dict.fromkeys(fold.group for fold in share))}
     fits = sorted(product(study.seeds, share), key=lambda fit: groups[fit[1].group])

@@ -43,14 +43,19 @@ class Member(NamedTuple):
         return crc == self.crc
 
 
+def check_member(archive: str, member: str, is_link: bool) -> None:
+    """An archive with links or escaping paths is not the release."""
+    path = PureWindowsPath(member)
+    if path.anchor or ".." in path.parts or ":" in member or is_link:
+        raise InputError(f"{archive} holds {member!r}, which points outside its folder. The archive is refused.")
+
+
 def list_members(archive: zipfile.ZipFile, name: str) -> list[Member]:
-    """The files, without macOS's hidden ones. An archive with links or escaping paths is not the release."""
+    """The files, without macOS's hidden ones."""
     members = []
     for info in archive.infolist():
-        path = PureWindowsPath(info.filename)
-        if path.anchor or ".." in path.parts or ":" in info.filename or stat.S_ISLNK(info.external_attr >> 16):
-            raise InputError(f"{name} holds {info.filename!r}, which points outside its folder. Nothing was unpacked.")
-        if not info.is_dir() and not path.name.startswith("."):
+        check_member(name, info.filename, stat.S_ISLNK(info.external_attr >> 16))
+        if not info.is_dir() and not PureWindowsPath(info.filename).name.startswith("."):
             members.append(Member(info.filename, info.file_size, info.CRC))
     return members
 

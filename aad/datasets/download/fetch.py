@@ -17,6 +17,7 @@ from aad.datasets.download.steps import (
     is_intact,
     listing_path,
 )
+from aad.datasets.download.tar import tar_steps
 from aad.datasets.download.zenodo import RangesIgnored, RemoteFile, Zenodo
 from aad.datasets.public import PublicDataset
 from aad.datasets.release import Part
@@ -92,6 +93,8 @@ class Download:
             offered = ", ".join(self.record.files) or "no files"
             raise InputError(f"The record {self.dataset.release.doi} should have {part.archive}, but has {offered}.")
         file, folder, lacking = self.record.files[part.archive], self.root / part.folder, partial(self._lacking, part)
+        if file.name.endswith(".tar"):
+            return tar_steps(self.dataset, part, self.subjects, file, self.zenodo)
         if (known := self._known_members(file)) and not lacking(known):
             return []
         share = self.dataset.download_size(self.subjects, [part]) / part.size

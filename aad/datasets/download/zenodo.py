@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
@@ -84,7 +84,9 @@ class Zenodo:
                 # Someone who is offline should not wait long to hear it.
                 self._back_off(error, failures, url, self.attempts if isinstance(error, _Refused) else 3)
 
-    def stream(self, file: RemoteFile, start: int, stop: int, need_ranges: bool = False) -> Iterator[bytes]:
+    def stream(
+        self, file: RemoteFile, start: int, stop: int, need_ranges: bool = False
+    ) -> Generator[bytes, None, None]:
         """Exactly the bytes from `start` up to `stop`, however often the connection breaks or stalls."""
         failures = 0
         while start < stop:
