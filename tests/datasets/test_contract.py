@@ -9,7 +9,7 @@ import soundfile
 from aad.config.build import make_source, resolve
 from aad.config.compose import CONF, compose
 from aad.errors import InputError
-from tests.datasets import fuglsang_files, leuven_files, planted
+from tests.datasets import fuglsang_files, layout_files, leuven_files, planted
 
 
 def manifest(root, subject):
@@ -27,6 +27,7 @@ WRITERS = {
     "das2015": [leuven_files.write_das, lambda root, name: leuven_files.write_das(root, name, preprocessed=True)],
     "avgc": [lambda root, name: leuven_files.write_avgc(root, f"sub{int(name[1:]):02d}")],
     "manifest": [manifest],
+    **{name: [write] for name, write in layout_files.WRITERS.items()},
 }
 CASES = [
     pytest.param((path.stem, write), id=f"{path.stem}-{number}")
@@ -44,7 +45,10 @@ def build(request, tmp_path_factory):
     if write:
         write(root, "S1")
         write(root, "S3")
+        if name == "ds004015":
+            write(root, "S2")
         options = [f"data.path={root / 'trials.csv'}" if name == "manifest" else f"data.root={root}"]
+        options += layout_files.OPTIONS.get(name, [])
     config = resolve(compose([f"data={name}", *options], None))
     return lambda **changes: make_source({"data": config["data"] | changes})
 
@@ -79,13 +83,14 @@ def test_trials_are_distinct_and_hold_scalp_eeg_in_microvolts(build, trials):
         assert 1 < np.median(trial.eeg.std(axis=1)) < 200
         assert not any(name.startswith(("EXG", "EOG", "Status")) for name in trial.channels)
         assert set(trial.eog) <= set(trial.aux_channels)
-        if trial.positions is not None:
+        if trial.positions is not None and "T7" in trial.channels:
             assert trial.positions[trial.channels.index("T7"), 0] < 0 < trial.positions[trial.channels.index("T8"), 0]
 
 
-def test_streams_cover_their_eeg_and_say_what_they_are(trials):
+def test_streams_cover_their_eeg_and_say_what_they_are(build, trials):
+    fewest = 1 if build().name == "sparrkulee" else 2
     for trial in trials:
-        assert len({stream.origins[0].source for stream in trial.streams}) == trial.n_talkers >= 2
+        assert len({stream.origins[0].source for stream in trial.streams}) == trial.n_talkers >= fewest
         for stream in trial.streams:
             assert sum(origin.stop - origin.start for origin in stream.origins) == pytest.approx(trial.duration)
             if stream.envelope is None:
@@ -94,8 +99,11 @@ def test_streams_cover_their_eeg_and_say_what_they_are(trials):
                 assert stream.envelope.shape == (round(trial.duration * stream.fs),)
 
 
-def test_the_order_of_streams_does_not_give_the_answer(trials):
-    assert {trial.attended[0] for trial in trials} >= {0, 1}
+def test_the_order_of_streams_does_not_give_the_answer(build, trials):
+    source = build()
+    if source.name == "ds004015":  # A listener follows one story throughout.
+        trials = [*trials, *source.read("sub-002")]
+    assert {trial.attended[0] for trial in trials} >= set(range(min(2, trials[0].n_talkers)))
 
 
 def test_reading_again_gives_the_same(build, trials):
