@@ -87,10 +87,10 @@ def load_trials(*overrides: Overrides, config_dir: str | Path | None = None, dat
 
 
 def load_run(path: str | Path) -> "Run":
-    """Open a run folder."""
-    from aad.runs.reader import Run
+    """Open a run folder, or the nested run of a sweep's folder."""
+    from aad.runs.reader import Run, run_folder
 
-    return Run(path)
+    return Run(run_folder(Path(path)))
 
 
 @cache_space.job()
@@ -103,13 +103,14 @@ def run_config(config: Config, observer: Observer, in_sweep: bool = False, repor
     run = None
     try:
         observer.status("Starting")
+        from aad.audit.routine import with_design_checks
         from aad.report.page import write_report
         from aad.runs.writer import Record
         from aad.training.planning import make_plan
         from aad.training.run_folds import run_folds
         from aad.training.unheard_hooks import unheard_hooks
 
-        record = Record(make_plan(study, observer.status))
+        record = Record(with_design_checks(make_plan(study, observer.status)))
         for text in unheard_hooks(record.plan.study, record.plan.example):
             warnings.warn(text, stacklevel=4)
         run_folds(record, observer)

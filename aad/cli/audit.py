@@ -23,10 +23,11 @@ EXIT_CODES = """exit codes:
   0  the audit is finished, whatever it found
   1  the audited run is incomplete; with --strict, also if a control's run is
   2  a mistake in the command or the data
-  3  with --strict: there is an alarm"""
+  3  with --strict: there is an alarm, or a large effect with too little data to test it"""
 
 STYLES = {
     "alarm": "bold red",
+    "suspect": "bold red",
     "passed": "green",
     "undecided": "yellow",
     "cannot run": "yellow",
@@ -37,14 +38,14 @@ STYLES = {
 def main(argv: Sequence[str]) -> int:
     parser = override_parser("audit", __doc__, EXIT_CODES)
     parser.add_argument("--permutations", type=int, metavar="N", help="runs with permuted labels (default: 1 to 19)")
-    parser.add_argument("--strict", action="store_true", help="exit with 3 if there is an alarm")
+    parser.add_argument("--strict", action="store_true", help="exit with 3 if a verdict is alarm or suspect")
     args = parser.parse_intermixed_args(argv)
     if args.permutations is not None:
         check_number("--permutations", args.permutations, at_least=0, below=100_000)
 
     audit = run_audit(args.overrides, args.config_dir, args.permutations)
     show_audit(audit)
-    if args.strict and audit.alarms:
+    if args.strict and (audit.alarms or audit.suspects):
         return 3
     return 1 if not audit.is_complete or (args.strict and audit.outcomes.troubles) else 0
 
@@ -105,7 +106,7 @@ def show_audit(audit: "Audit") -> None:
     for finding in audit.findings:
         shown, p = figure(finding.estimate, finding.is_difference), p_value(finding)
         shown += f", p {'' if p[0] == '<' else '= '}{p}" if p else ""
-        verdict = finding.verdict.upper() if finding.verdict == "alarm" else str(finding.verdict)
+        verdict = finding.verdict.shown
         meaning = Text.assemble((shown, "bold"), ". " * bool(shown), finding.meaning)
         table.add_row(finding.control, Text(verdict, STYLES[finding.verdict]), meaning)
     console.print("", table, soft_wrap=False)

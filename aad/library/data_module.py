@@ -11,6 +11,7 @@ import pandas as pd
 import torch
 from lightning.pytorch import LightningDataModule
 
+from aad.audit.routine import with_design_checks
 from aad.config.build import make_study
 from aad.errors import InputError, suggest
 from aad.library.fold_feed import FoldFeed
@@ -46,7 +47,7 @@ class DataModule(LightningDataModule):
         request, observer = Request(overrides, config_dir, data, model), progress()
         config = request.config()
         try:
-            self._plan = make_plan(make_study(config), observer.status)
+            self._plan = with_design_checks(make_plan(make_study(config), observer.status))
         finally:
             observer.closed(None)
         request.overrides = [item for item in request.overrides if item.startswith("model=")]

@@ -9,13 +9,21 @@ import pandas as pd
 import yaml
 
 from aad.errors import InputError, check_choice
-from aad.runs.fold_files import RUN_FORMAT, FoldFiles
+from aad.runs.fold_files import NESTED, RUN_FORMAT, FoldFiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from aad.models.base.decoder import Decoder
+
+
+def run_folder(path: Path) -> Path:
+    """A sweep's folder stands for its nested run."""
+    nested = [] if (path / "run.json").exists() else [each.parent for each in sorted(path.glob(f"{NESTED}/*/run.json"))]
+    if len(nested) > 1:
+        raise InputError(f"{path} holds several nested runs. Choose one of: {', '.join(map(str, nested))}.")
+    return nested[0] if nested else path
 
 
 class Run:
@@ -96,7 +104,7 @@ class Run:
         """A row for each subject."""
         from aad.evaluation.metrics import mesd_table
 
-        return mesd_table(self.accuracy)
+        return mesd_table(self.accuracy, self.info.get("hop"))
 
     @cached_property
     def curves(self) -> pd.DataFrame:

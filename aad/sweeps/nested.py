@@ -16,7 +16,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from aad.errors import InputError
-from aad.evaluation.metrics import accuracy_table, natural_order
+from aad.evaluation.metrics import accuracy_table
 from aad.files import atomic, digest, write_json
 from aad.locks import Lock
 from aad.report.selection import Entry, Selection, as_typed, differing, grouped
@@ -36,13 +36,9 @@ def write_nested(runs: Sequence[Run], parent: Path) -> list[Run]:
     # A paper's experiment compares its variants, and chooses none.
     usable = [each for entry in Selection(runs).entries for each in (entry, *entry.redraws)]
     entries = [e for e in usable if not e.run.config.get("paper") and "control" not in e.caveats]
-    groups = [sorted(group, key=_order) for group in grouped(entries, key) if differing(group)]
+    entries.sort(key=lambda entry: entry.run.path.name)  # The first wins a tie, however the sweep was typed.
+    groups = [group for group in grouped(entries, key) if differing(group)]
     return [_write(group, parent / NESTED) for group in groups if set.intersection(*(set(e.windows) for e in group))]
-
-
-def _order(entry: Entry) -> list[str | int]:
-    """Of settings that tie, the first in this order wins, however the sweep was typed."""
-    return natural_order(json.dumps(entry.settings, sort_keys=True, default=str))
 
 
 def _write(entries: list[Entry], parent: Path) -> Run:
