@@ -13,7 +13,7 @@ from aad.files import cache_dir
 
 def main(argv: Sequence[str]) -> int:
     config = read_config("prepare", __doc__, argv)
-    from aad.config.build import make_preprocess, make_source
+    from aad.config.build import make_preprocess, make_source, make_study
 
     settings = make_preprocess(config)
     sources = [make_source(config, key) for key in ("data", "test_data") if config.get(key)]
@@ -30,5 +30,10 @@ def main(argv: Sequence[str]) -> int:
             f"{source.name} is ready: {count} subject{'s' * (count != 1)}, {len(trials)} trials, "
             f"{minutes:.1f} minutes at {trials[0].fs:g} Hz."
         )
+    if config["separation"]["_target_"] and (study := make_study(config)).separation:
+        from aad.training.inputs import load_inputs
+
+        load_inputs(study, lambda what: log.print(f"Preparing {what}"))
+        console.print(f"The sound of separation={study.separation.name} is ready.")
     console.print(f"Cache: {cache_dir()}")
     return 0

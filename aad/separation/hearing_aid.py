@@ -1,9 +1,9 @@
 """What stands between the room and the decoder: microphones and a separator, applied to preprocessed trials."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ SPREAD = 60.0
 """Degrees to either side, over which talkers are placed if nothing says where they were."""
 
 PLACED = f"Where the data gives no azimuths, the scene spreads the talkers from -{SPREAD:g} to {SPREAD:g} degrees."
+RECORDED = "A recorded mixture is used as it is: scene.snr and scene.reverberation have no effect on it."
 UNSCORED = "Without the clean sounds, nothing tells which output is which talker, so the labels are not used."
 
 
@@ -78,24 +79,21 @@ class Separation:
             )
         load, tell = cache(self.separator.load), cache(progress or str)
 
-        def separate(trial: Trial) -> Trial:
-            def loaded() -> Callable[..., np.ndarray]:
-                tell(f"the separated sound of {trial.subject}")
-                return load()
+        def announce_and_load(subject: str) -> Callable[..., np.ndarray]:
+            tell(f"the separated sound of {subject}")
+            return load()
 
-            return self._attach(trial, _preprocessed(self._outputs(trial, loaded), trial, settings))
-
+        for trial in trials:  # Before the slow work begins.
+            with _naming(trial):
+                self._check(trial)
         done = []
-        for step in (self._check, separate):  # Every trial is checked before the slow work begins.
-            done = []
-            for trial in trials:
-                try:
-                    done.append(step(trial))
-                except InputError as error:
-                    raise InputError(f"Subject {trial.subject}, trial {trial.name}: {error}") from error
+        for trial in trials:
+            with _naming(trial):
+                outputs = self._outputs(trial, partial(announce_and_load, trial.subject))
+                done.append(self._attach(trial, _preprocessed(outputs, trial, settings)))
         return done
 
-    def _check(self, trial: Trial) -> Trial:
+    def _check(self, trial: Trial) -> None:
         chosen = f"separation={self.name}"
         if trial.mixture is None and not waveforms.playable(trial.streams):
             has = "only their envelopes" if trial.streams else "no streams"
@@ -122,7 +120,6 @@ class Separation:
                     f"{chosen} must know where the talkers are. Fill in azimuth1, azimuth2 and so on, or use "
                     "separation=blind."
                 )
-        return trial
 
     def _n_talkers(self, trial: Trial) -> int:
         return trial.n_talkers or len(self.scene.azimuths or (-SPREAD, SPREAD))
@@ -170,6 +167,8 @@ class Separation:
         return [Stream(origins=(Origin(f"{key}:{row}", 0.0, float(seconds), path, row),)) for row in rows]
 
     def _attach(self, trial: Trial, outputs: tuple[Stream, ...]) -> Trial:
+        if trial.mixture and (self.scene.snr, self.scene.reverberation) != (Scene.snr, Scene.reverberation):
+            trial = replace(trial, notes=(*trial.notes, RECORDED))
         if trial.streams:
             order = match(trial.envelopes, replace(trial, streams=outputs).envelopes)
             guessed = trial.mixture is None and not self.scene.azimuths and not _located(trial)
@@ -185,6 +184,14 @@ class Separation:
 def has_clean_streams(trial: Trial) -> bool:
     """Whether a separated trial also has the talkers' own streams."""
     return bool(trial.streams) and trial.streams is not trial.separated
+
+
+@contextmanager
+def _naming(trial: Trial) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Subject {trial.subject}, trial {trial.name}: {error}") from error
 
 
 def _located(trial: Trial) -> bool:

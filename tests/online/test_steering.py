@@ -65,6 +65,14 @@ def test_raw_microphones_gain_nothing_however_they_are_steered(lab):
     assert measures(lab)["perfect_db"] - measures(lab)["unsteered_db"] < 2
 
 
+def test_a_recording_is_steered_without_any_clean_sound(lab, capsys):
+    alone = {"mixture": "aid.wav", "stream1": None, "stream2": None}
+    assert decode(lab, **alone) == 2 and "separation=" in capsys.readouterr().err
+    assert decode(lab, "separation=blind", "separation.iterations=10", "separation.frame=0.016", **alone) == 0
+    assert measured_from_the_file(lab) > 5 and not (lab[0] / "out.measures.csv").exists()
+    assert "labels are not used" in " ".join(capsys.readouterr().out.split())
+
+
 def test_a_direction_decoder_steers_only_outputs_that_have_a_direction(lab, capsys):
     assert decode(lab, "separation=beamformer", *ROOM, model="model=csp") == 0
     assert measures(lab)["steered_db"] > 3

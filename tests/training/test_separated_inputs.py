@@ -1,10 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
+import torch
 
 import aad
 from aad.config.build import make_study, resolve
 from aad.config.compose import compose
+from aad.datasets.simulator.reader import Simulated
+from aad.separation.scene import Scene
 from aad.training.planning import make_plan
 
 DATA = ["data.sound=true", "data.n_subjects=1", "data.n_trials=4", "data.duration=8", "data.response=8"]
@@ -67,3 +71,37 @@ def test_a_training_set_needs_no_sound_but_a_test_set_does():
     assert [bool(trial.separated) for trial in trials] == [False] * 4 + [True] * 4
     with pytest.raises(aad.InputError, match="only their envelopes"):
         aad.load_trials(DATA, ROOM, other)
+
+
+def test_a_manifests_recordings_take_the_place_of_the_scene(train, tmp_path):
+    rows = []
+    for trial in Simulated(n_trials=4, duration=8, response=8, sound=True).read("S1"):
+        paths, azimuths = [stream.origins[0].path for stream in trial.streams], trial.azimuths[:, 0].tolist()
+        clean = np.array([soundfile.read(path, dtype="float32")[0] for path in paths])
+        heard = Scene(0, microphones=1).hear(clean, [(0.0, tuple(azimuths))], np.random.default_rng(0))
+        soundfile.write(f"{trial.name}.wav", heard.T, 16000)
+        pd.DataFrame(trial.eeg.T, columns=trial.channels).to_csv(f"{trial.name}.csv", index=False)
+        rows.append(["S1", f"{trial.name}.csv", 128, f"{trial.name}.wav", trial.attended[0] + 1, *azimuths, *paths])
+    columns = ["subject", "eeg", "eeg_fs", "mixture", "attended", "azimuth1", "azimuth2", "stream1", "stream2"]
+    table = pd.DataFrame(rows, columns=columns)
+
+    def run(table, *overrides):
+        table.to_csv("trials.csv", index=False)
+        return aad.train("data=manifest", "data.path=trials.csv", SMALL[len(DATA) :], ROOM[1:], overrides)
+
+    steered = ("separation=beamformer", "separation.train_on=separated")
+    full, alone = run(table, *steered), run(table[columns[:-2]], *steered)
+    assert full.info["separation"]["scene"] is None and "room" not in full.caveats["separated"]
+    assert min(each.accuracy["accuracy"].min() for each in (full, alone)) > 0.7
+    assert "clean sounds" not in alone.caveats["separated"] and not alone.info["separation"]["quality"]
+    with pytest.raises(aad.InputError, match="train_on=separated"):
+        run(table[columns[:-2]], "separation=beamformer")
+    with pytest.raises(aad.InputError, match="nothing tells which output"):
+        run(table[columns[:-2]], "separation=blind")
+
+
+def test_a_data_module_tests_on_the_separated_streams():
+    clean, raw = (aad.DataModule(SMALL, ROOM, f"separation={method}") for method in ("clean", "none"))
+    for loader, same in (("val_dataloader", True), ("test_dataloader", False)):
+        first, second = (next(iter(getattr(data, loader)())) for data in (clean, raw))
+        assert torch.equal(first.eeg, second.eeg) and torch.equal(first.envelopes, second.envelopes) == same
