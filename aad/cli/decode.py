@@ -22,11 +22,12 @@ if TYPE_CHECKING:
     from aad.datasets.manifest.reader import Manifest
     from aad.separation.hearing_aid import Separation
 
-TRACKING = ("window", "fuse_window", "hop", "smooth", "dwell", "adapt", "states")
+TRACKING = ("window", "fuse_window", "hop", "smooth", "dwell", "adapt", "states", "error_rate")
 READING = ("subjects", "montage", "unit", "aux", "encoding", "sheet")
 HEADINGS = {
-    "n": ("windows", "{:.0f}"),
+    "n": ("decisions", "{:.0f}"),
     "accuracy": ("accuracy", "{:.1%}"),
+    "decision_time": ("mean\ntime", "{:.1f} s"),
     "time_on_target": ("time on\ntarget", "{:.1%}"),
     "false_switches_per_minute": ("false\nswitches\na minute", "{:.2f}"),
     "switch_delay": ("switch\ndelay", "{:.1f} s"),
@@ -35,6 +36,13 @@ HEADINGS = {
     "unsteered_db": ("no\nsteering", "{:+.1f} dB"),
     "steered_db": ("steered", "{:+.1f} dB"),
     "perfect_db": ("perfect\nsteering", "{:+.1f} dB"),
+}
+BESIDE_FIXED = {
+    "undecided": ("undecided\nat the end", "{:.0f}"),
+    "forced_time": ("mean time,\nwith those", "{:.1f} s"),
+    "forced_accuracy": ("accuracy,\nwith those", "{:.1%}"),
+    "fixed_sum_accuracy": ("fixed sums\nas long", "{:.1%}"),
+    "fixed_window_accuracy": ("one window\nas long", "{:.1%}"),
 }
 
 
@@ -75,12 +83,14 @@ def _parser() -> Parser:
     add("--audio", type=user_path, metavar="FILE", help="also write the steered mixture as a WAV file")
 
     add = parser.add_argument_group("decisions").add_argument
-    add("--window", type=float, metavar="SECONDS", help="default: the model's nearest to 5, or to 1 with --smooth")
+    add("--window", type=float, metavar="SECONDS", help="default: the model's nearest to 5, or to 1 if they are summed")
     add("--hop", type=float, metavar="SECONDS", help="between decisions; default: one window")
     add("--fuse", type=user_path, metavar="CHECKPOINT", help="join a stream decoder and a direction decoder")
     add("--fuse-window", type=float, metavar="SECONDS", help="the second one's window, if it differs")
     add("--smooth", choices=["causal", "offline"], help="with a hidden Markov model")
     add("--dwell", type=float, metavar="SECONDS", help="its mean time between switches; default: 60")
+    add("--error-rate", type=float, metavar="FRACTION", help="decide as soon as the summed evidence allows this rate")
+    add("--known-subjects", action="store_true", help="subjects are the training subjects of the same names")
     add("--adapt", action="store_true", help="keep learning from each subject, without labels")
     add("--states", type=int, metavar="N", help="of the gain control; default: 5")
 
@@ -125,10 +135,10 @@ def _decode(
     import pandas as pd
 
     from aad.evaluation.safe_csv import write_csv
-    from aad.online.measures import measure, measure_mesd
+    from aad.online.measures import measure, measure_early, measure_mesd
     from aad.online.steering import check_sound, measure_benefit, write_mixture
     from aad.online.tracker import Tracking
-    from aad.online.trained import open_model
+    from aad.online.trained import choose_listener, open_model
     from aad.online.whole_recordings import Decoded, Listener
     from aad.report.timeline import write_timeline
     from aad.runs.writer import write_parquet
@@ -142,11 +152,16 @@ def _decode(
         trials = list(manifest.read(subject))
         for trial in trials if args.audio and not separation else ():
             check_sound(trial)
+        if args.known_subjects:
+            choose_listener(models, subject)
+        elif any(subject in model.signal.listeners and subject != model.listener for model in models):
+            notes.append("Subjects have names from training. If they are those people, add --known-subjects.")
         listener = Listener(models, trials, separation)
         own, found = listener.decode(tracking)
         decoded, caveats, notes = decoded + own, caveats | found, notes + listener.notes
         measures = measure(own)
         if measures["n"] or measures["switches"]:
+            measures |= measure_early(own, listener, tracking) if tracking.error_rate and measures["n"] else {}
             mesd = measure_mesd(listener, models, tracking) if measures["switches"] else float("nan")
             rows.append({"subject": subject, **measures, "mesd": mesd, **(measure_benefit(own) if args.audio else {})})
 
@@ -159,7 +174,11 @@ def _decode(
     table = pd.concat([each.table() for each in decoded if each.decisions], ignore_index=True).assign(caveats=labels)
     (write_parquet if args.output.suffix.lower() == ".parquet" else write_csv)(table, args.output)
     write_timeline(decoded, args.plot, labels)
-    written = {f"{len(table)} decisions on windows of {window:g} s": args.output, "Timeline": args.plot}
+    what = f"{len(table)} decisions on windows of {window:g} s"
+    if tracking.error_rate:
+        times = table["window"][table["decision"].notna()]
+        what = f"{len(times)} decisions" + f" after {times.mean():.1f} s on average" * bool(len(times))
+    written = {what: args.output, "Timeline": args.plot}
     if rows:
         write_csv(pd.DataFrame(rows).assign(caveats=labels), args.measures)
         written["Measures"] = args.measures
@@ -180,17 +199,20 @@ def _show(rows: Sequence[dict[str, Any]], remarks: Sequence[str], written: dict[
     from aad.cli.terminal import plain_console
 
     console = plain_console()
-    if rows:
-        shown = {key: look for key, look in HEADINGS.items() if not all(isnan(row.get(key, nan)) for row in rows)}
+    for headings in (HEADINGS, BESIDE_FIXED):
+        shown = {key: look for key, look in headings.items() if not all(isnan(row.get(key, nan)) for row in rows)}
+        if not shown:
+            continue
         table = Table("subject", box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
         for heading, _ in shown.values():
             table.add_column(heading, justify="right")
         for row in rows:
-            cells = ("-" if isnan(row[key]) else form.format(row[key]) for key, (_, form) in shown.items())
+            cells = ("-" if isnan(row.get(key, nan)) else form.format(row[key]) for key, (_, form) in shown.items())
             table.add_row(row["subject"], *cells)
         console.print(table)
         if "steered_db" in shown:
             console.print("The dB are those of the attended talker over all else in the sound.")
+    if rows:
         console.print("These figures hold only for recordings that the model was not trained on.")
     for remark in remarks:
         console.print(remark, style="yellow")

@@ -16,14 +16,18 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("checkpoint", type=user_path, metavar="CHECKPOINT", help="a model.ckpt, or its folder")
     parser.add_argument("--output", "-o", type=user_path, required=True, metavar="FILE", help="the ONNX file")
     parser.add_argument("--window", type=float, metavar="SECONDS", help="default: the model's nearest to 5")
+    parser.add_argument("--listener", metavar="SUBJECT", help="with the model's own part for this training subject")
     args = parser.parse_args(argv)
     check_outputs([args.output], [checkpoint_file(args.checkpoint)])
 
     from aad.cli.terminal import plain_console
     from aad.online.export import export_onnx
-    from aad.online.trained import open_model
+    from aad.online.trained import choose_listener, open_model
 
-    metadata = export_onnx(open_model(args.checkpoint), args.output, args.window)
+    model = open_model(args.checkpoint)
+    if args.listener is not None:
+        choose_listener([model], args.listener)
+    metadata = export_onnx(model, args.output, args.window)
     console = plain_console()
     console.print(
         f"Wrote {args.output}. It takes {len(metadata['channels'])} channels and {metadata['samples']} samples at "

@@ -12,7 +12,7 @@ from aad.evaluation.metrics import score_matrix
 from aad.trial import UNKNOWN
 
 
-class Separation(NamedTuple):
+class Discrimination(NamedTuple):
     """How the attended candidate stood out in validation windows of one length.
 
     Attributes:
@@ -43,7 +43,7 @@ def _by_length(validation: pd.DataFrame) -> Iterator[tuple[float, np.ndarray, np
         yield float(seconds), scores[rows], target[rows]
 
 
-def separations(validation: pd.DataFrame) -> Iterator[Separation]:
+def discriminations(validation: pd.DataFrame) -> Iterator[Discrimination]:
     """One for each length that has two validation windows or more, whose scores differ."""
     for seconds, scores, target in _by_length(validation):
         attended, count = np.arange(scores.shape[1]) == target[:, None], (~np.isnan(scores)).sum(axis=1, keepdims=True)
@@ -52,7 +52,7 @@ def separations(validation: pd.DataFrame) -> Iterator[Separation]:
         if (freedom := (count - 1).sum() - 1) > 0:
             lead = centred[attended].sum() / weight
             if noise := np.sqrt(np.nansum((centred - lead * expected) ** 2) / freedom):
-                yield Separation(seconds, float(lead), float(noise), float(weight**-0.5))
+                yield Discrimination(seconds, float(lead), float(noise), float(weight**-0.5))
 
 
 def sharpness(scores: np.ndarray, target: np.ndarray) -> float:

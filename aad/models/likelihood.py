@@ -31,7 +31,7 @@ STRETCH = 2.0
 """Seconds that stay together when held-out results are compared. Stretches this long are nearly independent."""
 
 RESPONSES = {"attended envelope": (0, 0), "ignored envelope": (1, 0), "attended onsets": (0, 2)}
-RESPONSE_PENALTY = 0.1
+RESPONSE_PENALTY = 1.0
 ADAPTS = "The model of the background EEG is fitted anew on each test subject's unlabelled data."
 
 

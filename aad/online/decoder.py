@@ -9,12 +9,21 @@ from numpy.typing import ArrayLike
 from aad.dsp.channels import channel_key, find_channels
 from aad.dsp.envelope import to_float
 from aad.errors import InputError, check_number
+from aad.online.adaptation import make_adapter
 from aad.online.gain import STATES
 from aad.online.intake import Intake
 from aad.online.scorer import Scorer
 from aad.online.smoothing import DWELL
 from aad.online.tracker import Decision, Tracker, Tracking
-from aad.online.trained import Checkpoint, check_channels, name_of, open_model, positions_of, settings_of
+from aad.online.trained import (
+    Checkpoint,
+    check_channels,
+    choose_listener,
+    name_of,
+    open_model,
+    positions_of,
+    settings_of,
+)
 from aad.preprocessing.causal import eeg_chain, envelope_chain, sound_chain
 from aad.preprocessing.montage import derive
 
@@ -36,7 +45,7 @@ class OnlineDecoder:
         envelope_fs: Their rate, if they are unfiltered envelopes. A direction model needs neither.
         talkers: The number of streams; by default that of `azimuths`, or else of training.
         azimuths: Each talker's azimuth in degrees, for fusion and for models that use position.
-        window: Seconds in a decision window. By default the model's nearest to 5 s, or to 1 s with `smooth`.
+        window: Seconds in a decision window. By default the model's nearest to 5 s, or to 1 s if they are summed.
         hop: Seconds between decisions; by default windows do not overlap.
         fuse: A second checkpoint. One must decode streams and the other directions.
         fuse_window: The second one's window, if it differs.
@@ -44,6 +53,8 @@ class OnlineDecoder:
         dwell: Its mean time between switches, in seconds.
         adapt: Keep learning without labels. By default, only a model that was tested so does.
         states: The number of gain states.
+        error_rate: Sum the windows' evidence, and decide as soon as at most this share of decisions would be wrong.
+        listener: Who is listening, for a model that has a part of its own for this subject of its training data.
 
     Attributes:
         candidates: What is chosen between: the streams or, for a direction model alone, its directions.
@@ -71,12 +82,19 @@ class OnlineDecoder:
         dwell: float = DWELL,
         adapt: bool | None = None,
         states: int = STATES,
+        error_rate: float | None = None,
+        listener: str | None = None,
     ) -> None:
         models = [open_model(each) for each in (checkpoint, fuse) if each is not None]
+        if listener is not None:
+            choose_listener(models, listener)
         if smooth not in (True, False, "causal"):
             raise InputError(f"smooth is {smooth!r}, but must be True or False. Only aad decode can smooth offline.")
-        adapt = any("adapts" in model.caveats for model in models) if adapt is None else adapt
-        tracking = Tracking(window, fuse_window, hop, "causal" if smooth else None, dwell, adapt, states)
+        for model in models:
+            if "adapts" in model.caveats and not make_adapter(model):
+                model.caveats["adapts"] = f"{name_of(model)} was tested with adaptation, and runs here without it."
+        adapt = any("adapts" in model.caveats and make_adapter(model) for model in models) if adapt is None else adapt
+        tracking = Tracking(window, fuse_window, hop, "causal" if smooth else None, dwell, adapt, states, error_rate)
         self._tracker = tracker = Tracker(models, tracking)
         first = tracker.scorers[0]
 
@@ -146,6 +164,7 @@ class OnlineDecoder:
     def finish(self) -> list[Decision]:
         """End the recording, and return the decisions that were waiting for their look-ahead.
 
+        With an error rate, evidence that was not yet enough comes last, with its probabilities and no choice.
         The next push starts a new recording at time 0. Only what adaptation has learnt is kept.
         """
         made = self._tracker.decisions(last=True)

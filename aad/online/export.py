@@ -102,6 +102,7 @@ def _metadata(scorer: Scorer) -> dict[str, Any]:
         "samples": scorer.before + scorer.length + scorer.after,
         "preprocess": asdict(settings),
         **({"stream_order": order} if scorer.reads_streams else {"directions": model.provenance["directions"]}),
+        **({"listener": model.listener} if model.listener else {}),
         "caveats": caveats,
     }
 

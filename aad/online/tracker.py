@@ -13,23 +13,25 @@ from aad.online.adaptation import make_adapter
 from aad.online.gain import STATES, GainControl
 from aad.online.scorer import Scorer
 from aad.online.smoothing import DWELL, Smoother
+from aad.online.stopping import Evidence, Stopper, discrimination_of
 from aad.online.trained import USUAL_WINDOW, choose_window, directions_of, name_of
 from aad.trial import UNKNOWN
 
 SMOOTHED_WINDOW = 1.0
-"""Seconds. The hidden Markov model does the integrating, so its windows are short."""
+"""Seconds. The hidden Markov model or the sequential test does the integrating, so their windows are short."""
 
 
 class Decision(NamedTuple):
-    """What is made of one window. The arrays have a value for each candidate.
+    """What is made of one window or, with an error rate, of as many as it took. Arrays have a value for each candidate.
 
     Attributes:
         time: When the decision is due, in seconds from the first sample. It rests on earlier input only.
         start: Where its window starts; with two models, the longer window.
-        choice: The attended candidate, from 0. None if a gap suspends decisions, or in a tie.
+        choice: The attended candidate, from 0. None if a gap suspends decisions, in a tie, or if the recording
+            ended before the evidence was enough.
         probabilities: Calibrated, and smoothed if asked for; NaN while suspended.
         gains: The state of the gain control, from 0 to 1.
-        scores: For this window alone, the model's scores, or the sum of two models' log-probabilities.
+        scores: For the last window alone, the model's scores, or the sum of two models' log-probabilities.
     """
 
     time: float
@@ -54,11 +56,16 @@ class Tracking:
     dwell: float = DWELL
     adapt: bool = False
     states: int = STATES
+    error_rate: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("smooth", self.smooth, (None, "causal", "offline"))
         if self.hop is not None:
             check_number("hop", self.hop, above=0, at_most=3600)
+        if self.error_rate is not None:
+            check_number("The error rate, as a fraction,", self.error_rate, at_least=1e-9, below=0.5)
+            if self.smooth:
+                raise InputError("Smoothing and an error rate are two ways to sum evidence over time. Choose one.")
 
 
 class Tracker:
@@ -74,7 +81,8 @@ class Tracker:
 
     def __init__(self, models: Sequence[Decoder], tracking: Tracking) -> None:
         _check_pair(models, tracking)
-        first = choose_window(models[0], tracking.window, SMOOTHED_WINDOW if tracking.smooth else USUAL_WINDOW)
+        summed = tracking.smooth or tracking.error_rate
+        first = choose_window(models[0], tracking.window, SMOOTHED_WINDOW if summed else USUAL_WINDOW)
         second = tracking.window if tracking.fuse_window is None else tracking.fuse_window
         windows = [first, *(choose_window(model, second, usual=first) for model in models[1:])]
         adapters = [make_adapter(model) if tracking.adapt else None for model in models]
@@ -88,6 +96,11 @@ class Tracker:
         self.window = max(windows)
         self.hop = signal.samples(tracking.hop or min(windows)) / signal.fs
         self.look_ahead = max(scorer.look_ahead for scorer in self.scorers)
+        # Overlapping windows repeat each other, so each counts for the share of it that is new.
+        self._shares = [min(1.0, self.hop / scorer.window) for scorer in self.scorers]
+        self._discriminations = [
+            discrimination_of(each.model, each.window) for each in self.scorers if tracking.error_rate
+        ]
 
     @property
     def caveats(self) -> dict[str, str]:
@@ -103,6 +116,11 @@ class Tracker:
                 f"The decisions are smoothed on the assumption of a switch every {self.tracking.dwell:g} s. They are "
                 "not independent, and where attention never switches, smoothing flatters them."
             )
+        if self.tracking.error_rate:
+            caveats["early decisions"] = (
+                f"Each decision waited until its chance of error was at most {100 * self.tracking.error_rate:g} %."
+                " That holds over many listeners and recordings like those of validation, not for each."
+            )
         return caveats
 
     def start(self, talkers: int) -> None:
@@ -117,6 +135,10 @@ class Tracker:
         self._smoother = Smoother(len(self.candidates), self.hop, self.tracking.dwell)
         self._gain = GainControl(len(self.candidates), self.tracking.states)
         self._made = 0
+        self._stopper, self._undecided = None, list[Decision]()
+        if self.tracking.error_rate:
+            evidence = list(map(Evidence, self._discriminations, self._shares))
+            self._stopper = Stopper(evidence, self.tracking.error_rate, self.window)
 
     def decisions(self, last: bool = False) -> list[Decision]:
         """Those that have become possible. At the `last` call, context beyond the end counts as zero."""
@@ -130,7 +152,7 @@ class Tracker:
             scorer.forget_before(int(_samples(np.array(self.window + self.hop * self._made), scorer)))
             if last:
                 scorer.stop()
-        return made
+        return made + self._undecided if last else made
 
     def _decide(self, ends: np.ndarray) -> list[Decision]:
         scores = [scorer.score(_samples(ends, scorer)) for scorer in self.scorers]
@@ -139,20 +161,36 @@ class Tracker:
             logs[1] = self._for_talkers(logs[1], ends)
         joint = np.sum(logs, axis=0)
         suspended = np.isnan(joint).any(axis=1, keepdims=True)
+        shown = joint if len(logs) == 2 else scores[0]
+        if self._stopper:
+            placed = [scores[0], *(self._for_talkers(own, ends) for own in scores[1:])]
+            return self._decide_early(self._stopper, ends, placed, shown)
         if self.tracking.smooth:
-            # Overlapping windows repeat each other, so each counts for the share of it that is new.
-            shares = [min(1.0, self.hop / scorer.window) for scorer in self.scorers]
-            evidence = np.where(suspended, 0, np.tensordot(shares, logs, axes=1))
+            evidence = np.where(suspended, 0, np.tensordot(self._shares, logs, axes=1))
             offline = self.tracking.smooth == "offline"
             beliefs = self._smoother.smooth(evidence) if offline else self._smoother.filter(evidence)
         else:
             beliefs = softmax(np.where(suspended, 0, joint), axis=1)
         made = []
-        rows = zip(ends, np.where(suspended, np.nan, beliefs), joint if len(logs) == 2 else scores[0], strict=True)
+        rows = zip(ends, np.where(suspended, np.nan, beliefs), shown, strict=True)
         for end, belief, score in rows:
             choice = int(belief.argmax()) if (belief == belief.max()).sum() == 1 else None
             time, start = round(float(end + self.look_ahead), 9), round(float(end - self.window), 9)
             made.append(Decision(time, start, choice, belief, self._gain.step(choice), score))
+        return made
+
+    def _decide_early(
+        self, stopper: Stopper, ends: np.ndarray, scores: Sequence[np.ndarray], shown: np.ndarray
+    ) -> list[Decision]:
+        made = []
+        for end, score, *own in zip(ends.tolist(), shown, *scores, strict=True):
+            if found := stopper.step(round(end - self.window, 9), own):
+                belief, enough = found
+                choice = int(belief.argmax()) if enough else None
+                time = round(end + self.look_ahead, 9)
+                decision = Decision(time, stopper.start, choice, belief, self._gain.step(choice), score)
+                made += [decision] * enough
+                self._undecided = [decision] * (not enough)
         return made
 
     def _for_talkers(self, logs: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from aad.dsp.channels import channel_key
-from aad.errors import InputError, check_number
+from aad.errors import InputError, check_choice, check_number
 from aad.models.base.decoder import Decoder
 from aad.preprocessing.settings import Preprocess
 from aad.runs.checkpoint import load_model
@@ -27,6 +27,19 @@ def open_model(checkpoint: Checkpoint) -> Decoder:
     if "preprocess" not in checkpoint.provenance:
         raise InputError("The model does not say how its input is preprocessed. Load one with aad.load_model.")
     return deepcopy(checkpoint).cpu().eval()
+
+
+def choose_listener(models: Sequence[Decoder], name: str) -> None:
+    """Have the models use what they have learnt of this subject of their training data."""
+    known = list(dict.fromkeys(listener for model in models for listener in model.signal.listeners))
+    if not known:
+        raise InputError(
+            f"{' and '.join(map(name_of, models))} has no parts for single listeners, so none can be chosen. "
+            "likelihood and dual_encoder have them under protocol=pooled."
+        )
+    check_choice("The listener", name, known)
+    for model in models:
+        model.listener = name
 
 
 def name_of(model: Decoder) -> str:

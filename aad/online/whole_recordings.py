@@ -30,6 +30,7 @@ class Decoded:
         candidates: The names of the streams or directions.
         places: (talker, time): the candidate that stands for each talker, or `UNKNOWN`.
         window: Seconds.
+        look_ahead: Seconds from the end of a window to its decision.
     """
 
     trial: Trial
@@ -37,6 +38,7 @@ class Decoded:
     places: np.ndarray
     window: float
     decisions: list[Decision]
+    look_ahead: float = 0.0
 
     @property
     def attended(self) -> np.ndarray:
@@ -49,6 +51,11 @@ class Decoded:
         return np.array([decision.time for decision in self.decisions])
 
     @property
+    def lengths(self) -> np.ndarray:
+        """(decision,): the seconds that each rests on. That is the window, unless evidence was summed."""
+        return (self.times - self.look_ahead - [decision.start for decision in self.decisions]).round(6)
+
+    @property
     def choices(self) -> np.ndarray:
         return np.array([UNKNOWN if each.choice is None else each.choice for each in self.decisions], dtype=int)
 
@@ -58,7 +65,7 @@ class Decoded:
         attended, fs = self.attended, self.trial.fs
         changes = np.r_[0, ((np.diff(attended) != 0) | (np.diff(self.trial.attended) != 0)).cumsum()]
         starts = np.array([decision.start for decision in self.decisions])
-        first, stop = (np.floor(seconds * fs + 1e-4).astype(int) for seconds in (starts, starts + self.window))
+        first, stop = (np.floor(seconds * fs + 1e-3).astype(int) for seconds in (starts, starts + self.lengths))
         return np.where(changes[first] == changes[stop - 1], attended[first], UNKNOWN)
 
     def stacked(self, field: str) -> np.ndarray:
@@ -72,7 +79,7 @@ class Decoded:
         columns = {
             "subject": self.trial.subject,
             "trial": self.trial.name,
-            "window": self.window,
+            "window": self.lengths,
             "start": [decision.start for decision in self.decisions],
             "time": self.times,
             "decision": labels[self.choices],
@@ -166,4 +173,4 @@ def _decode(tracker: Tracker, versions: Sequence[Trial]) -> Decoded:
     talkers = np.broadcast_to(np.arange(trial.n_talkers)[:, None], trial.azimuths.shape)
     places = directions.of_talkers(trial.azimuths) if directions else talkers
     labels = replace(trial, eeg=np.empty((0, trial.n_samples)), channels=(), aux=None)
-    return Decoded(labels, tracker.candidates, places, tracker.window, tracker.decisions(last=True))
+    return Decoded(labels, tracker.candidates, places, tracker.window, tracker.decisions(last=True), tracker.look_ahead)

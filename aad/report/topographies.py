@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from aad.errors import InputError
+from aad.report.response_figure import draw_responses
 from aad.report.style import COLOURS, GREY, styled, wrap
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ def plot_kernels(model: "Decoder", kernels: Sequence[int] | None = None) -> Figu
     A kernel with lags gets a column: its mean and RMS over lags (Fu et al., 2021), its time course, and its forward
     pattern (Haufe et al., 2014) at the lag where that is strongest. Purely spatial filters, such as CSP's, get a row
     for each band. Each map has its own scale. Without electrode positions, channel-by-lag images replace the maps.
+
+    Of a forward model it draws the temporal response functions instead, unless `kernels` are asked for: each channel's
+    time course, the global field power, and the topographies at its peaks.
 
     Args:
         model: A trained model, as `load_model` returns it.
@@ -65,15 +69,22 @@ def draw_kernels(
     shown = [_Kernel(found.names[k], weights[k], None if patterns is None else patterns[k]) for k in chosen]
     scalp = _Scalp(model.signal.positions)
 
+    responses = model.responses() if kernels is None else None
+
     with styled():
-        if not scalp.drawable:
+        if responses is not None:
+            figure = draw_responses(new_figure, responses, scalp.draw if scalp.drawable else None)
+        elif not scalp.drawable:
             figure = _images(new_figure, shown, lags, model.signal.channels)
         elif brief:
             figure = _strongest(new_figure, shown, lags, scalp)
         else:
             figure = _with_lags(new_figure, shown, lags, scalp) if len(lags) > 1 else _by_band(new_figure, shown, scalp)
         name = type(getattr(model, "members", [model])[0]).__name__
-        name += f", {len(shown)} of {len(weights)} kernels" if len(shown) < len(weights) else ""
+        if responses is not None:
+            name += ", temporal response functions"
+        elif len(shown) < len(weights):
+            name += f", {len(shown)} of {len(weights)} kernels"
         labels = [*model.provenance.get("caveats", ()), *model.caveats] if caveats is None else caveats
         top = 1 - 0.05 / figure.get_figheight()
         figure.text(0.01, top, name, va="top", fontweight="bold")

@@ -146,11 +146,13 @@ def solve_response(gram: Tensor, cross: Tensor, spread: Tensor, penalty: float, 
 
 
 def plain_responses(moments: ForwardMoments, penalty: float) -> Tensor:
-    """Temporal response functions (2, feature, channel, lag): the EEG, in its own unit, on each feature by itself.
+    """Temporal response functions (2, feature, channel, lag): the EEG regressed on each feature by itself.
 
-    The first are of the attended stream, and the second of the others, which are taken to have the same spectrum.
+    They are in the EEG's unit for each standard deviation of the feature. The first are of the attended stream, and
+    the second of the others, which are taken to have the same spectrum.
     """
     _, lags, features, _ = moments.cross.shape
     grams = moments.features.view(lags, features, lags, features).diagonal(dim1=1, dim2=3).permute(2, 0, 1).flip(1, 2)
-    scale = moments.totals[-1] / moments.counts.sum().clamp_min(1)
-    return scale * solve_ridge(grams, moments.cross.transpose(1, 2), penalty).mT
+    count = moments.counts.sum().clamp_min(1)
+    scales = moments.totals[-1] / count * (mean_power(grams) / count).sqrt()
+    return scales[:, None, None] * solve_ridge(grams, moments.cross.transpose(1, 2), penalty).mT

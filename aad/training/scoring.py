@@ -11,7 +11,7 @@ import torch
 from aad.batches.store import Part
 from aad.batches.windows import Windows
 from aad.errors import InputError
-from aad.evaluation.calibration import for_each_length, separations, sharpness
+from aad.evaluation.calibration import discriminations, for_each_length, sharpness
 from aad.models.base.decoder import Decoder
 from aad.splits.folds import Segment
 
@@ -102,4 +102,4 @@ def calibrate(model: Decoder, validation: pd.DataFrame) -> None:
     """Fit the factor from scores to logits for each window length, and note how well each length separates."""
     if factors := for_each_length(sharpness, validation, model.signal.windows):
         model.sharpness = torch.tensor(factors, dtype=model.sharpness.dtype, device=model.sharpness.device)
-    model.provenance["separations"] = [each._asdict() for each in separations(validation)]
+    model.provenance["discriminations"] = [each._asdict() for each in discriminations(validation)]
