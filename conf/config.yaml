@@ -73,6 +73,7 @@ model:
       noise: 0.0
     refine: false # Go on by gradient from a closed-form model's solution.
     finetune_rate: 0.3 # The factor on the learning rate under protocol=finetune.
+    scale_subjects: false # Bring a fold's subjects to one amplitude, each going by its own training data.
 
 hydra:
   output_subdir: null

@@ -6,6 +6,7 @@ aad reproduce data=fuglsang2018 data.root=/data/dtu hydra/launcher=slurm
 """
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,10 +51,11 @@ def main(argv: Sequence[str]) -> int:
     config = _config(args.overrides, args.config_dir)
     from aad.report.reproduction import AGREES, NOT_RUN, Attempt, reproduction
 
-    data, share = _survey(config)
+    data = _dataset(config)
     results, tests = _chosen(data, args.only)
+    share = _survey(config)
     attempts = [Attempt(result) for result in results]
-    wanted = [attempt for attempt in attempts if not (args.no_networks and _is_network(attempt.result))]
+    wanted = [attempt for attempt in attempts if not (args.no_networks and _is_network(attempt.result["model"]))]
     sets = [job_overrides(attempt.result, args.random_splits) for attempt in wanted]
     _say_duration([attempt.result for attempt in wanted], sets, share)
     if args.dry_run:
@@ -85,12 +87,9 @@ def _config(overrides: Sequence[str], config_dir: str | None) -> dict[str, Any]:
     return resolve(cfg)
 
 
-def _survey(config: dict[str, Any]) -> tuple[str, float]:
-    """The dataset's name, and its size as a share of the release. Says how the two differ, going by one subject."""
-    from aad.cli.download import offer
+def _dataset(config: dict[str, Any]) -> str:
     from aad.config.build import make_source
-    from aad.datasets.public import MissingDataset
-    from aad.report.literature import counts, releases
+    from aad.report.literature import releases
 
     source = make_source(config)
     if source.name not in releases():
@@ -99,6 +98,17 @@ def _survey(config: dict[str, Any]) -> tuple[str, float]:
             f"{' and '.join(f'data={name}' for name in releases())}. To run a paper's study on other data, use "
             "aad train -m experiment=... data=..."
         )
+    return source.name
+
+
+def _survey(config: dict[str, Any]) -> float:
+    """The data's size as a share of the release. Says how the two differ, going by one subject."""
+    from aad.cli.download import offer
+    from aad.config.build import make_source
+    from aad.datasets.public import MissingDataset
+    from aad.report.literature import counts, releases
+
+    source = make_source(config)
     try:
         subjects = source.subjects()
     except MissingDataset as error:
@@ -112,7 +122,7 @@ def _survey(config: dict[str, Any]) -> tuple[str, float]:
         text = f"These files differ from the release: {'; '.join(differences)}. No figure can count as reproduced."
         plain_console().print(text, style="yellow")
     release = releases()[source.name]
-    return source.name, len(subjects) * sum(durations) / (release["subjects"] * release["minutes"] * 60)
+    return len(subjects) * sum(durations) / (release["subjects"] * release["minutes"] * 60)
 
 
 def _chosen(data: str, only: Sequence[str] | None) -> tuple[list["Result"], list["Result"]]:
@@ -129,11 +139,17 @@ def _chosen(data: str, only: Sequence[str] | None) -> tuple[list["Result"], list
     return [own for own in results if own["experiment"] in chosen or (own["paper"], own["name"]) in needed], tests
 
 
-def _is_network(result: "Result") -> bool:
+@cache
+def _is_network(model: str) -> bool:
     from aad.models.base.decoder import ClosedForm
     from aad.runs.study import Factory
 
-    return not issubclass(Factory(compose([f"model={result['model']}"]).model._target_).locate(), ClosedForm)
+    return not issubclass(Factory(compose([f"model={model}"]).model._target_).locate(), ClosedForm)
+
+
+@cache
+def _swept(experiment: str) -> list[str]:
+    return list(compose([f"experiment={experiment}"], with_hydra=True).hydra.sweeper.params or ())
 
 
 def job_overrides(result: "Result", draws: int | None = None) -> list[list[str]]:
@@ -141,9 +157,8 @@ def job_overrides(result: "Result", draws: int | None = None) -> list[list[str]]
     from aad.report.selection import as_typed
 
     chosen = [f"experiment={result['experiment']}", f"data={result['data']}", f"model={result['model']}"]
-    swept = compose(chosen[:1], with_hydra=True).hydra.sweeper.params or {}
     values = result["settings"] | {"protocol": result["protocol"]}
-    chosen += [f"{key}={as_typed(values[key])}" for key in swept if key in values]
+    chosen += [f"{key}={as_typed(values[key])}" for key in _swept(result["experiment"]) if key in values]
     if "draws" not in result:
         return [chosen]
     return [[*chosen, f"protocol.seed={seed + 1}"] for seed in range(draws or result["draws"])]
@@ -155,7 +170,9 @@ def _say_duration(results: Sequence["Result"], sets: Sequence[Sequence[Sequence[
     for result, jobs in zip(results, sets, strict=True):
         row = studies.setdefault(result["experiment"], [0, 0, 0])
         row[0] += len(jobs)
-        row[2 if _is_network(result) else 1] += len(jobs) * (0.05 + share * result["cost"] / result.get("draws", 1))
+        row[2 if _is_network(result["model"]) else 1] += len(jobs) * (
+            0.05 + share * result["cost"] / result.get("draws", 1)
+        )
     for name, (runs, *minutes) in studies.items():
         table.add_row(name, f"{runs:g}", *(_duration(own) if own else "-" for own in minutes))
     runs, solved, networks = (sum(row[column] for row in studies.values()) for column in range(3))
@@ -220,14 +237,20 @@ def _show(table: "pd.DataFrame", folder: Path, problems: Sequence[tuple[str, str
     console = plain_console()
     shown = Table("figure", "published", "ours", "95 % interval", "verdict", box=box.SIMPLE_HEAD, show_edge=False)
     remarks: dict[str, int] = {}
+    reasons = [text.split("; ") for text in table["departures"] if text]
+    common = [reason for reason in (reasons[0] if reasons else ()) if all(reason in own for own in reasons)]
     for study, rows in table.groupby("study", sort=False):
         shown.add_row(study, style="bold")
         for row in rows.to_dict("records"):
-            numbers = [remarks.setdefault(text, len(remarks) + 1) for text in (row["departures"], row["note"]) if text]
+            own = "; ".join(reason for reason in row["departures"].split("; ") if reason not in common)
+            numbers = [remarks.setdefault(text, len(remarks) + 1) for text in (own, row["note"]) if text]
             cells = row["figure"], row["published"], row["ours"], row["interval"]
             verdict = " ".join([row["verdict"], *(f"({number})" for number in numbers)])
             shown.add_row(*cells, verdict, style={AGREES: "green", DIFFERS: "red"}.get(row["verdict"]))
+    console.width = console.width if console.is_terminal else 200  # In a log file, each figure keeps to one line.
     console.print("", shown, soft_wrap=False)
+    if common:
+        console.print(f"Not comparable: {'; '.join(common)}.")
     for text, number in remarks.items():
         console.print(f"({number}) {text}")
     for name, problem in problems:

@@ -24,6 +24,7 @@ from aad.training.epoch_loop import seed_from
 from aad.training.loaders import ScoredWindows, ScoringFeed
 from aad.training.recipe import Training
 from aad.training.scoring import calibrate, score_table, windows_to_score
+from aad.training.subject_gains import fold_gains, scaled_store
 
 CALIBRATION_SECONDS = 1800
 """Each checkpoint is calibrated, so on no more validation data than this."""
@@ -42,6 +43,14 @@ class FoldFeed(ScoringFeed):
 
     @cached_property
     def store(self) -> Store:
+        return scaled_store(self._recorded, self.gains)
+
+    @cached_property
+    def gains(self) -> dict[str, float]:
+        return fold_gains(self.plan, self.fold, self._recorded)
+
+    @cached_property
+    def _recorded(self) -> Store:
         plan, fold = self.plan, self.fold
         segments = fold.train + fold.validation + fold.test + fold_setup.borrowed(plan, fold)
         trials = {segment.trial: plan.trials[segment.trial] for segment in sorted(segments)}
@@ -56,7 +65,7 @@ class FoldFeed(ScoringFeed):
         """What a model is prepared or solved on. Batches are not cleaned, since its `front` does that."""
         if self.cleaning is None:
             return self.store
-        return fold_setup.cleaned_store(self.plan, self.fold, self.cleaning, "cpu")
+        return scaled_store(fold_setup.cleaned_store(self.plan, self.fold, self.cleaning, "cpu"), self.gains)
 
     def order(self, model: Decoder) -> tuple[bool, dict[str, str]]:
         return fold_setup.stream_order(self.plan, self.fold, model, self.store.part(self.fold.train))

@@ -15,8 +15,8 @@ class CNNLoc(Classifier):
     It has 5487 parameters at the authors' 128 Hz, and 2607 at the review's 64 Hz, whose 2708 counts a fractional
     kernel. It follows the authors' code where that differs from their paper: a window is padded with zeros and takes
     no context, biases start at zero and learn `bias_rate` times as fast, and the most accurate epoch is kept.
-    The authors scale each subject by a trimmed mean; here one median scales the whole training fold, so for subjects
-    of very different amplitude add `preprocess.normalise=trial`.
+    Its recipe scales each subject by a trimmed mean, as they do, but to the median subject's amplitude. So a listener
+    with no training data needs no scale; if such listeners differ much in amplitude, add `preprocess.normalise=trial`.
     """
 
     decodes = "direction"

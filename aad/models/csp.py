@@ -141,6 +141,7 @@ class CSP(Spatial):
             for chunk in users.nonzero()[:, 0].split(max(1, CHUNK_BYTES // (4 * heads * size * eeg.shape[1]))):
                 powers = averager.mean((banded @ filters[chunk].transpose(0, 1).flatten(1, 3).mT).square_())
                 features = self._log_energies(powers).unflatten(0, (len(chunk), heads))
+                features = features.double() if self.lda_folds else features  # A weak shrinkage shows rounding error.
                 for length, (own, span) in enumerate(zip(averager.by_length(features), spans, strict=True)):
                     for label in np.unique(span.target):
                         found = scatter(own[:, :, span.target == label].mT)

@@ -90,7 +90,7 @@ def reproduction(attempts: Sequence[Attempt], tests: Sequence[Result], changes: 
         if own := [attempt for attempt in attempts if all(attempt.result[key] == study[key] for key in keys)]:
             for row in _review(study["contrasts"], {attempt.result["model"]: attempt for attempt in own}):
                 add(study["experiment"], *row)
-    order = list(dict.fromkeys(row[0] for row in rows))
+    order = [attempt.result["experiment"] for attempt in attempts]
     rows.sort(key=lambda row: order.index(row[0]))
     columns = ["study", "figure", "published", "ours", "interval", "verdict", "departures", "note"]
     return pd.DataFrame(rows, columns=columns)

@@ -69,6 +69,7 @@ class Recipe:
     refine: bool = False
     finetune_rate: float = 0.3
     mixed_windows: Sequence[float] = ()
+    scale_subjects: bool = False
 
     def __post_init__(self) -> None:
         check_number("model.recipe.batch_size", self.batch_size, at_least=1, whole=True)
@@ -88,7 +89,7 @@ class Recipe:
                 "Set model.recipe.per_window=false or model.recipe.mixed_windows=[]."
             )
         check_choice("model.recipe.monitor", self.monitor, ["loss", "accuracy"])
-        for name in ("per_window", "refine"):
+        for name in ("per_window", "refine", "scale_subjects"):
             check_choice(f"model.recipe.{name}", getattr(self, name), [True, False])
         for name in ("max_batches", "patience"):
             if getattr(self, name) is not None:

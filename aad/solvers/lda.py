@@ -28,6 +28,8 @@ def tuned_shrinkage(features: Tensor, first: Tensor, folds: int) -> float:
         features: (example, feature).
         first: (example,): whether each is of the first class.
     """
+    if min(first.sum(), (~first).sum()) < max(folds, 4):  # Too few to tell, or to have a covariance in each fold.
+        return SHRINKAGES[0]
     blocks = [own.double().tensor_split(folds) for own in (features[first], features[~first])]
     summaries = torch.stack([torch.stack([scatter(block.T) for block in own]) for own in blocks])
     training = (summaries.sum(1, keepdim=True) - summaries)[:, :, None]
@@ -35,7 +37,7 @@ def tuned_shrinkage(features: Tensor, first: Tensor, folds: int) -> float:
     recalls = summaries.new_zeros(len(SHRINKAGES))
     for sign, own in zip((1, -1), blocks, strict=True):
         odds = torch.cat([block @ weight.T + bias for block, weight, bias in zip(own, weights, biases, strict=True)])
-        recalls += (sign * odds > 0).sum(0).double() / max(len(odds), 1)
+        recalls += (sign * odds > 0).sum(0).double() / len(odds)
     return SHRINKAGES[int(recalls.argmax())]
 
 

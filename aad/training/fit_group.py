@@ -23,6 +23,7 @@ from aad.training.devices import main_device
 from aad.training.lessons import Work, holding
 from aad.training.observer import Observer
 from aad.training.recipe import Training
+from aad.training.subject_gains import fold_gains, scaled_store
 
 
 @dataclass
@@ -32,12 +33,14 @@ class Fit:
     Attributes:
         validator: The model that scores the validation data, which it has not been fitted on. A closed-form `model`
             has, so it gets a twin; a network is its own.
+        gains: The factors on the subjects' EEG that both were fitted with, and must be tested with.
     """
 
     model: Decoder
     validator: Decoder
     curve: list[dict[str, Any]] = field(default_factory=list)
     caveats: dict[str, str] = field(default_factory=dict)
+    gains: dict[str, float] = field(default_factory=dict)
 
 
 class Fitter:
@@ -57,6 +60,8 @@ class Fitter:
             raise InputError(obstacle)
         cleaning = fold_setup.fold_cleaning(self.plan, fold, self.seed)
         store = self.store if cleaning is None else fold_setup.cleaned_store(self.plan, fold, cleaning, self.device)
+        gains = fold_gains(self.plan, fold, self.store)
+        store = scaled_store(store, gains)
         epoch_loop.seed_everything(epoch_loop.seed_from(self.seed, fold.name))
         pretraining = None if fold_setup.borrowed(self.plan, fold) else fold.pretraining
         if pretraining:
@@ -80,6 +85,8 @@ class Fitter:
             fit.curve, caveats = yield from training.run(fit.model, files, partial(self._tell_epoch, fold.name))
             fit.caveats |= caveats
         fit.model.fit_patterns(train)
+        if gains:
+            fit.gains = fit.model.chosen["subject_gains"] = gains
         for model in (fit.model, fit.validator):
             model.front.cleaning = None if cleaning is None else torch.as_tensor(cleaning).to(store.eeg)
             model.provenance = fold_setup.provenance(self.plan, by_position, fit.caveats)

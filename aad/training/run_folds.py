@@ -27,6 +27,7 @@ from aad.training.memory_check import check_memory
 from aad.training.observer import Observer
 from aad.training.scoring import calibrate, score_table
 from aad.training.stacking.stack import Stack, will_stack
+from aad.training.subject_gains import scaled_store
 
 
 def run_folds(record: Record, observer: Observer) -> None:
@@ -150,12 +151,13 @@ def _run_fold(fitter: Fitter, fold: Fold, files: FoldFiles, record: Record) -> W
 def _test(fitter: Fitter, fold: Fold, fit: Fit, files: FoldFiles) -> None:
     study = fitter.study
     seed = seed_from(files.seed, fold.name, "order")
-    validation = score_table(fit.validator, fitter.store.part(fold.validation), seed)
+    store = scaled_store(fitter.store, fit.gains)
+    validation = score_table(fit.validator, store.part(fold.validation), seed)
     calibrate(fit.model, validation)
     save_model(fit.model, study.model, files.checkpoint)
     tables = {files.validation: validation}
     if fold.test:
-        tables[files.scores] = scores = score_table(fit.model, fitter.store.part(fold.test), seed, study.hop)
+        tables[files.scores] = scores = score_table(fit.model, store.part(fold.test), seed, study.hop)
         if (scores["score_0"] == -float("inf")).any():
             fit.caveats["NaN scores"] = "The model gave NaN for some windows, which count as misses."
     for path, table in tables.items():

@@ -23,3 +23,4 @@ recipe:
   window: 1
   patience: null
   monitor: accuracy
+  scale_subjects: true

@@ -9,7 +9,7 @@ from aad.cli import main
 from aad.report.blocks import save_section
 from aad.report.page import write_report
 from tests.report.browser import pdf_text
-from tests.report.folders import write_run
+from tests.report.folders import write_released, write_run
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -115,8 +115,7 @@ def test_a_sweep_without_any_scores_fails_but_says_why(tmp_path):
 
 
 def test_published_figures_are_drawn_and_named_so(tmp_path):
-    options = {"data": "das2015", "caveats": {}}
-    runs = [write_run(tmp_path / "a", **options), write_run(tmp_path / "b", "protocol=leave_segment_out", **options)]
+    runs = [write_released(tmp_path / "a", folds=8), write_released(tmp_path / "b", "protocol=leave_segment_out")]
     write_report(runs, tmp_path / "page.html", unusable=[("model=cca", "Killed")])
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "subject_specific, published" in figure_texts(page)[0] and "(star) 19.8 s" in figure_texts(page)[1]
