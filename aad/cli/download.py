@@ -46,9 +46,9 @@ def offer(error: Exception) -> bool:
         return False
     print(str(error).splitlines()[0])
     _introduce(error.dataset, error.subjects)
-    return _agrees(f"Download about {format_size(error.size)} now?") and _fetch(
-        error.dataset, error.subjects, error.size
-    )
+    print(error.options)
+    question = f"Download about {format_size(error.size)} now?" if error.size else "Check and unpack it now?"
+    return _agrees(question) and _fetch(error.dataset, error.subjects, error.size)
 
 
 def _agrees(question: str) -> bool:

@@ -122,19 +122,31 @@ class Das2015(PublicDataset):
         notes = [_LATE, *self._rivals(subject), *biosemi.count_notes(subject, len(records), 20)]
         if layout == PREPROCESSED:
             notes.append(_FILTERED)
+        kept = []
         for position, record in enumerate(records, 1):
             where = f"{path}, trial {position}"
             if isinstance(record, np.ndarray) and not record.size:
                 continue  # The script leaves a cell empty when it is told to skip a trial.
             sounds = [_Sound.parse(name, where) for name in matlab.texts(record, "stimuli", where)]
-            if self.repetitions or not any(sound.repeated for sound in sounds):
-                yield self._trial(subject, position, record, sounds, notes, where)
+            if not self.repetitions and any(sound.repeated for sound in sounds):
+                continue
+            side = _attended_side(record, sounds, where)
+            if (track := matlab.number(record, "attended_track", where)) == sounds[side].track:
+                kept.append((position, record, sounds, side, where))
+                continue
+            notes.append(
+                f"Trial {position} of {subject} is left out: attended_track is {track:g}, but attended_ear is "
+                f"{'LR'[side]}, where stimuli (left, right) has track {sounds[side].track}."
+            )
+        if not kept and "left out" in notes[-1]:
+            raise InputError(f"{path}: no trial can be used. {notes[-1]} Download the file again.")
+        for position, record, sounds, side, where in kept:
+            yield self._trial(subject, position, record, sounds, side, notes, where)
 
     def _trial(
-        self, subject: str, position: int, record: Any, sounds: list[_Sound], notes: list[str], where: str
+        self, subject: str, position: int, record: Any, sounds: list[_Sound], side: int, notes: list[str], where: str
     ) -> Trial:
         """`sounds` and the stored envelopes are ordered left, right."""
-        side = _attended_side(record, sounds, where)
         fs = biosemi.sampling_rate(record, "FileHeader.SampleRate", where)
         samples = matlab.matrix(record, "RawData.EegData", where)
         labels = "FileHeader.Channels.Label"
@@ -173,20 +185,13 @@ class Das2015(PublicDataset):
 
 
 def _attended_side(record: Any, sounds: list[_Sound], where: str) -> int:
-    """0 for left and 1 for right, checked against the attended track."""
+    """0 for left and 1 for right."""
     tracks = [sound.track for sound in sounds]
     if sorted(tracks) != [1, 2]:
         raise InputError(f"{where}: stimuli has the tracks {tracks}, but must have one file each of tracks 1 and 2.")
     ear = matlab.text(record, "attended_ear", where)
     check_choice(f"{where}: attended_ear", ear.upper(), ("L", "R"))
-    side = "LR".index(ear.upper())
-    track = matlab.number(record, "attended_track", where)
-    if track != tracks[side]:
-        raise InputError(
-            f"{where}: attended_track is {track:g}, but attended_ear is {ear}, where stimuli (left, right) has track "
-            f"{tracks[side]}. These agree in the release; download the file again."
-        )
-    return side
+    return "LR".index(ear.upper())
 
 
 def _envelopes(record: Any, where: str) -> list[np.ndarray]:

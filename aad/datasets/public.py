@@ -19,15 +19,20 @@ _MAX_DEPTH = 6
 
 
 class MissingDataset(InputError):
-    """Files that `aad download` can fetch are not on disk. `subjects` is None for all; `size` is in bytes."""
+    """Files that `aad download` can fetch are not on disk. `subjects` is None for all; `size` is in bytes.
 
-    def __init__(self, message: str, dataset: "PublicDataset", subjects: list[str] | None, size: float) -> None:
+    `options` are the message's lines on what would make the download smaller or needless.
+    """
+
+    def __init__(
+        self, message: str, dataset: "PublicDataset", subjects: list[str] | None, size: float, options: str = ""
+    ) -> None:
         super().__init__(message)
-        self.dataset, self.subjects, self.size = dataset, subjects, size
+        self.dataset, self.subjects, self.size, self.options = dataset, subjects, size, options
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Lets a launcher's worker send the error back."""
-        return type(self), (str(self), self.dataset, self.subjects, self.size)
+        return type(self), (str(self), self.dataset, self.subjects, self.size, self.options)
 
 
 class PublicDataset(Source):
@@ -94,10 +99,25 @@ class PublicDataset(Source):
         return select_subjects(_natural_order({*self._recordings, *self.release.subjects}), self.selection)
 
     def remarks(self) -> list[str]:
+        remarks = []
         absent = [subject for subject in self.release.subjects if subject not in self._recordings]
-        if self.selection is not None or not absent:
-            return []
-        return [f"These subjects of {self.release.title} are not on disk, and are left out: {', '.join(absent)}."]
+        if self.selection is None and absent:
+            remarks.append(
+                f"These subjects of {self.release.title} are not on disk, and are left out: {', '.join(absent)}."
+            )
+        raw = [subject for subject in self._chosen() if self.recording(subject)[0] == RAW]
+        if 0 < len(raw) < len(self._chosen()):
+            remarks.append(
+                f"The layouts are mixed: {', '.join(raw)} from raw files, and the others as the authors preprocessed "
+                "them. They differ in filters and envelopes; choose one with data.layout."
+            )
+        return remarks
+
+    def _chosen(self) -> list[str]:
+        """The selected subjects that are on disk."""
+        return [
+            name for name in self.wanted_subjects() or _natural_order({*self._recordings}) if name in self._recordings
+        ]
 
     def files(self, subject: str) -> list[Path]:
         layout, path = self.recording(subject)
@@ -108,10 +128,10 @@ class PublicDataset(Source):
         return {"record": self.release.record, "layout": layout, "montage": self.montage, "audio": self.audio}
 
     def recording(self, subject: str) -> tuple[str, Path]:
-        """The subject's layout and file. Layouts are mixed only if neither has everyone."""
+        """The subject's layout and file. Layouts are mixed only if neither has everyone who is selected."""
         found = self._recordings[subject]
         preferred = (RAW, PREPROCESSED) if self.sounds or not self.audio else (PREPROCESSED, RAW)
-        complete = [layout for layout in preferred if all(layout in other for other in self._recordings.values())]
+        complete = [layout for layout in preferred if all(layout in self._recordings[name] for name in self._chosen())]
         layout = next(layout for layout in (*complete, *preferred) if layout in found)
         return layout, found[layout][0]
 
@@ -133,19 +153,24 @@ class PublicDataset(Source):
     def missing(self, problem: str, subjects: list[str] | None, parts: list[Part] | None = None) -> InputError:
         """The error that says what to download, how large it is and where it goes."""
         wanted = parts or self.parts()
-        size = self.download_size(subjects, wanted)
-        archives = [path.name for path in self.index if path.name in {part.archive for part in wanted}]
-        lines = [
-            problem,
-            f"It is a download of about {format_size(size)} from {self.release.doi} "
-            f"({self.release.licence}), which goes to {self.root}:",
-            f"\n    {self.download_command(subjects)}\n",
-            f"That command also unpacks {' and '.join(archives)}, found there." if archives else "",
-            "" if subjects else f"Add 'data.subjects=[{self.release.subjects[0]}]' to fetch one subject.",
-            "If you have the files elsewhere, set data.root to a folder that holds them all, in any subfolders.",
+        here = {path.name for path in self.index}
+        archives = " and ".join(str(part.archive) for part in wanted if part.archive in here)
+        size = self.download_size(subjects, [part for part in wanted if part.archive not in here])
+        source = f"from {self.release.doi} ({self.release.licence}), which goes to {self.root}"
+        options = [
+            f"That command{' also' * bool(size)} unpacks {archives}, found there." if archives else "",
+            f"Add 'data.subjects=[{self.release.subjects[0]}]' to fetch one subject." if size and not subjects else "",
             "" if parts else self._advice(),
+            "If you have the files elsewhere, set data.root to a folder that holds them all, in any subfolders.",
         ]
-        return MissingDataset("\n".join(filter(None, lines)), self, subjects, size)
+        lines = [
+            problem + f" It is still packed in {archives}." * (not size),
+            f"It is a download of about {format_size(size)} {source}:" if size else "Unzip it there, or run:",
+            f"\n    {self.download_command(subjects)}\n",
+            *options,
+        ]
+        advice = "\n".join(filter(None, options[1:]))
+        return MissingDataset("\n".join(filter(None, lines)), self, subjects, size, advice)
 
     def download_size(self, subjects: list[str] | None, parts: list[Part]) -> float:
         """An estimate in bytes."""

@@ -25,6 +25,7 @@ class Source(ABC):
     simulated: ClassVar[bool] = False
     where_sides_are: ClassVar[str] = "Give each talker's azimuth."
     """Said to a user whose model needs sides that the trials lack."""
+    where_stories_are: ClassVar[str] = "Give each trial a story."
 
     @abstractmethod
     def subjects(self) -> list[str]:

@@ -178,6 +178,8 @@ def _decode(path: Path, variables: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if type(value).__name__ == "MatlabCanonicalEmpty":  # A cell or field that was never assigned takes no bytes.
+        return np.empty((0, 0))
     if hasattr(value, "properties"):
         try:
             return _plain_object(value)

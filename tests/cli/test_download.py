@@ -62,6 +62,7 @@ def test_nothing_is_fetched_without_a_yes(tmp_path, server, monkeypatch, capsys,
     assert train(tmp_path) == 2
     shown = capsys.readouterr()
     assert all(fact in shown.out for fact in ("CC BY-NC 4.0", "Wong", "about 1.3 GB"))
+    assert shown.out.index("data.layout=preprocessed") < shown.out.index("about 1.3 GB")
     assert "aad download" in shown.err
     assert server.requests == []
     assert not any(tmp_path.iterdir())

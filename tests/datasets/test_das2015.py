@@ -101,7 +101,6 @@ def test_a_parent_stands_in_for_its_repetition_and_short_sound_is_noted(tmp_path
     ("change", "message"),
     [
         ({"attended_ear": "both"}, "attended_ear is 'BOTH'"),
-        ({"attended_track": 2}, "attended_track is 2, but attended_ear is L"),
         ({"stimuli": cell(["a.wav", "b.wav"])}, "stimuli names 'a.wav'"),
         ({"RawData": struct(EegData=np.ones((64, 100)))}, "the EEG is a 64x100 float64 array"),
         ({"RawData": struct(Data=1)}, "there is no RawData.EegData; RawData is a struct with Data"),
@@ -112,6 +111,17 @@ def test_faults_are_named(tmp_path, change, message):
     first, second = files.das_trials(n_trials=2, preprocessed=True)
     files.save_das(tmp_path / "S1.mat", [first, second | change], "preproc_trials")
     with pytest.raises(InputError, match=rf"S1\.mat, trial 2: {message}"):
+        read(tmp_path)
+
+
+def test_a_trial_whose_track_and_ear_disagree_is_left_out(tmp_path):
+    first, second = files.das_trials(n_trials=2, preprocessed=True)
+    files.save_das(tmp_path / "S1.mat", [first, second | {"attended_track": 2}], "preproc_trials")
+    (trial,) = read(tmp_path)
+    assert trial.name == "1"
+    assert "Trial 2 of S1 is left out: attended_track is 2, but attended_ear is L" in " ".join(trial.notes)
+    files.save_das(tmp_path / "S1.mat", [second | {"attended_track": 2}] * 2, "preproc_trials")
+    with pytest.raises(InputError, match="no trial can be used"):
         read(tmp_path)
 
 

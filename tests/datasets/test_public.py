@@ -109,6 +109,24 @@ def test_one_layout_serves_everyone_if_it_can(tmp_path, names, layouts):
 
 def test_subjects_that_are_not_on_disk_are_named_unless_they_were_left_out_on_purpose(tmp_path):
     touch(tmp_path, *(f"S{number}_data_preproc.mat" for number in range(1, 17)))
-    (remark,) = Fuglsang2018(tmp_path).remarks()
-    assert remark.endswith("S17, S18.")
-    assert not Fuglsang2018(tmp_path, subjects=[1]).remarks()
+    absent, blocks = Fuglsang2018(tmp_path).remarks()
+    assert absent.endswith("S17, S18.")
+    assert "attended talker in blocks" in blocks
+    assert Fuglsang2018(tmp_path, subjects=[1]).remarks() == [blocks]
+
+
+def test_the_layout_follows_the_selected_subjects_and_a_mix_is_said(tmp_path):
+    touch(tmp_path, "S1.mat", "S1_data_preproc.mat", "S2_data_preproc.mat", "S3.mat", "a.wav")
+    assert Fuglsang2018(tmp_path, [1]).settings("S1")["layout"] == "raw"
+    assert Fuglsang2018(tmp_path, [1, 2]).settings("S1")["layout"] == "preprocessed"
+    assert "mixed" not in " ".join(Fuglsang2018(tmp_path, [1, 2]).remarks())
+    assert "mixed: S3 from raw files" in " ".join(Fuglsang2018(tmp_path, [2, 3]).remarks())
+
+
+def test_the_unopened_preprocessed_archive_spares_the_large_download(tmp_path):
+    touch(tmp_path, "DATA_preproc.zip")
+    error = missing(Fuglsang2018(tmp_path))
+    assert error.size == 0
+    assert "still packed in DATA_preproc.zip" in str(error).splitlines()[0]
+    assert [part.archive for part in Fuglsang2018(tmp_path).parts()] == ["DATA_preproc.zip"]
+    assert missing(Fuglsang2018(tmp_path, layout="raw")).size > 16e9

@@ -123,3 +123,20 @@ def test_tables_saved_by_matlab_match_the_conversion_of_mat_io(real_data, name):
                 assert matlab.texts(ours[variable], column, path) == [value.strip() for value in expected]
                 compared.add("texts")
     assert compared == {"numbers", "texts"}
+
+
+def test_cells_and_fields_of_zero_bytes_are_empty(tmp_path):
+    def element(kind, content):
+        return np.array([kind, len(content)], "<u4").tobytes() + content + bytes(-len(content) % 8)
+
+    def variable(kind, shape, name, content):
+        head = element(6, np.array([kind, 0], "<u4").tobytes()) + element(5, np.array(shape, "<i4").tobytes())
+        return element(14, head + element(1, name) + content)
+
+    both = element(14, b"") + variable(6, (1, 1), b"", element(9, np.float64(3).tobytes()))
+    fields = element(5, np.int32(2).tobytes()) + element(1, b"a\0b\0")
+    content = variable(1, (1, 2), b"c", both) + variable(2, (1, 1), b"s", fields + both)
+    (tmp_path / "empty.mat").write_bytes(b"MATLAB 5.0".ljust(124) + b"\0\1IM" + content)
+    loaded = matlab.load_mat(tmp_path / "empty.mat")
+    assert [item.tolist() for item in matlab.items(loaded["c"])] == [[], [[3]]]
+    assert matlab.texts(loaded, "s.a", "") == [""]

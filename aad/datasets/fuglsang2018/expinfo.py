@@ -70,9 +70,12 @@ def find_exports(files: Iterable[Path], subject: str) -> list[Path]:
     return exports
 
 
-def read_export(path: Path) -> Expinfo:
-    """An export is there for its table, so a fault in it is an error."""
+def read_export(path: Path) -> Expinfo | None:
+    """A fault in an export is an error. None if neither the file's name nor its columns say that it is one."""
+    is_named = "expinfo" in path.stem.lower()
     if path.suffix.lower() != ".mat":
+        if not (is_named or any(_has_column(path, name) for name in _REQUIRED)):
+            return None
         table = read_table(path, _REQUIRED)
         names = {column_key(name): name for name in _COLUMNS}
         rows = []
@@ -84,8 +87,18 @@ def read_export(path: Path) -> Expinfo:
     for candidate in (file, *file.values()):
         if matlab.has(candidate, "attend_lr"):
             return _from_matlab(candidate, path)
+    if not is_named and "expinfo" not in file:
+        return None
     found = ", ".join(f"{name} ({matlab.describe(value)})" for name, value in file.items())
     raise InputError(f"{path} must hold expinfo's columns, attend_lr among them, but has {found or 'no variables'}.")
+
+
+def _has_column(path: Path, name: str) -> bool:
+    try:
+        read_table(path, [name])
+    except InputError:
+        return name.encode() in path.read_bytes().lower()
+    return True
 
 
 def read_embedded(path: Path) -> Expinfo | None:

@@ -31,6 +31,10 @@ _AUTHORS_STEPS = (
     "These Fuglsang-2018 files were preprocessed by their authors (64 Hz, average reference, EOG removed), "
     "and their envelopes have the power 0.3."
 )
+_BLOCKS = (
+    "Fuglsang-2018 presents the attended talker in blocks: it changes only 1 to 3 times a listener. A model that can "
+    "tell the man from the woman may so score from slow drift in the EEG; aad audit tests for that."
+)
 _NO_SIDES = "Sides are unknown: the preprocessed Fuglsang-2018 files have none, and no expinfo table was found."
 _NO_SOUNDS = (
     "There are no streams, because no readable expinfo table names the sound files. "
@@ -53,13 +57,24 @@ class Fuglsang2018(PublicDataset):
     where_sides_are = (
         "The preprocessed Fuglsang-2018 files hold no sides: their event value is the talker's sex. Sides are in the "
         "table expinfo, in the raw S<n>.mat files of EEG.zip. Put those files, or exports such as expinfo_S1.csv, "
-        "anywhere below data.root; `aad download data=fuglsang2018` fetches them (0.9 GB a subject)."
+        "anywhere below data.root; `aad download data=fuglsang2018 data.layout=raw` fetches them "
+        "(0.9 GB a subject)."
+    )
+    where_stories_are = (
+        "Fuglsang-2018's stories are in the sound files' names, which only the table expinfo has, in its columns "
+        "wavfile_male and wavfile_female. Put the raw S<n>.mat files of EEG.zip, or full exports such as "
+        "expinfo_S1.csv, anywhere below data.root."
     )
 
     def parts(self) -> list[Part]:
-        if self.layout == PREPROCESSED:
+        names = [path.name for path in self.index]
+        has_raw = _EEG.archive in names or any(RAW in layouts for layouts in self._recordings.values())
+        if self.layout == PREPROCESSED or (self.layout != RAW and _PREPROCESSED.archive in names and not has_raw):
             return [_PREPROCESSED]
         return [_SOUND, _EEG] if self.audio else [_EEG]
+
+    def remarks(self) -> list[str]:
+        return [*super().remarks(), _BLOCKS]
 
     def files(self, subject: str) -> list[Path]:
         tables = [*self._raw_files(subject), *expinfo.find_exports(self.index, subject)]
@@ -76,7 +91,10 @@ class Fuglsang2018(PublicDataset):
         smaller = (
             f"With data.layout=preprocessed it is {format_size(_PREPROCESSED.size)} for everyone, but has no sides."
         )
-        return "" if self.layout == PREPROCESSED else smaller
+        raw = (
+            f"These files have no sides. With data.layout=raw, which has, it is {format_size(_EEG.size + _SOUND.size)}."
+        )
+        return "" if self.layout == PREPROCESSED else raw if self.parts() == [_PREPROCESSED] else smaller
 
     def _raw_files(self, subject: str) -> list[Path]:
         return [path for path in self.index if _EEG.includes(path.name, [subject])]
@@ -88,7 +106,7 @@ class Fuglsang2018(PublicDataset):
         for path in dict.fromkeys([recording, *self._raw_files(subject)]):
             if table := expinfo.read_embedded(path):
                 return table
-        tables = [expinfo.read_export(path) for path in exports]
+        tables = [table for path in exports if (table := expinfo.read_export(path))]
         for table in tables[1:]:
             ours, theirs = ([row for row in each.rows if not row.single] for each in (tables[0], table))
             if len(ours) != len(theirs) or any(map(Row.contradicts, ours, theirs)):

@@ -226,3 +226,12 @@ def test_the_real_export_agrees_with_the_start_codes(real_data):
     assert (len(rows), sum(row.single for row in rows)) == (70, 10)
     assert not any(row.contradicts(START_CODES[row.trigger]) for row in rows)
     assert rows[1].sounds == ("aske_story4_trial_1.wav", "marianne_story3_trial_1.wav")
+
+
+def test_a_table_that_only_bears_a_subjects_name_is_passed_over(tmp_path):
+    files.write_preprocessed(tmp_path)
+    (tmp_path / "S1.csv").write_text("window,accuracy\n5,0.8\n")
+    assert len(list(Fuglsang2018(tmp_path).read("S1"))) == 8
+    (tmp_path / "S1.csv").write_text("attend_mf,side\n1,2\n")
+    with pytest.raises(InputError, match="has no column attend_lr"):
+        list(Fuglsang2018(tmp_path).read("S1"))
