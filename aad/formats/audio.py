@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from aad import cache_space
 from aad.errors import InputError, suggest
-from aad.files import atomic, cache_dir
+from aad.files import atomic, cache_dir, digest
 from aad.formats.arrays import epoch_of
 from aad.formats.recordings import Array
 from aad.formats.references import Reference
@@ -98,13 +99,15 @@ def _as_file(rows: np.ndarray, fs: float) -> Path:
     elif rows.dtype.kind in "iu" or np.abs(samples).max() > 100:
         samples /= 2**15 if np.abs(samples).max() <= 2**15 else 2**31
     mono = samples.mean(axis=0)
-    path = cache_dir() / "sounds" / f"{hashlib.sha256(mono.data).hexdigest()[:24]}-{round(fs)}" / "sound.wav"
-    if not path.is_file():
+    folder = cache_dir() / "sounds" / digest([hashlib.sha256(mono.data).hexdigest(), round(fs)])[:32]
+    cache_space.use(folder)
+    if not (path := folder / "sound.wav").is_file():
         try:
             with atomic(path) as scratch:
                 soundfile.write(scratch, mono, round(fs), "FLOAT")
         except (OSError, soundfile.SoundFileError) as error:
-            raise InputError(f"its sound cannot be kept in {path.parent} ({error}). Set AAD_CACHE.") from error
+            raise InputError(f"its sound cannot be kept in {folder} ({error}). Set AAD_CACHE.") from error
+        cache_space.make_room(folder)
     return path
 
 

@@ -19,6 +19,7 @@ from aad.preprocessing.causal import eeg_chain, envelope_chain
 from aad.preprocessing.features import raw_features
 from aad.preprocessing.marks import outline, recordings_of
 from aad.preprocessing.montage import Derivation, align_channels, derive
+from aad.preprocessing.screening import drop_empty_channels, note_stimulus_copies
 from aad.preprocessing.settings import Preprocess
 from aad.preprocessing.sounds import ENVELOPE_FS, causal_stream_envelope, stream_envelope
 from aad.trial import Origin, Stream, Trial
@@ -83,6 +84,7 @@ def _centred(signal: np.ndarray) -> np.ndarray:
 def _filter(trial: Trial, settings: Preprocess) -> Trial:
     """All steps that need no other trial, up to the reference."""
     eeg_start, sound_start = max(settings.shift, 0), max(-settings.shift, 0)
+    trial = drop_empty_channels(trial, settings)
     trial = replace(trial, streams=tuple(_with_envelope(stream, n) for n, stream in enumerate(trial.streams, 1)))
     raw = [_raw_envelope(stream, number, settings) for number, stream in enumerate(trial.streams, 1)]
     heard = min([trial.duration, *(len(values) / fs for values, fs in raw)])
@@ -100,6 +102,7 @@ def _filter(trial: Trial, settings: Preprocess) -> Trial:
         notes.append(f"The EEG was stored at {trial.fs:g} Hz, so it holds nothing above {trial.fs / 2:g} Hz.")
 
     eeg, aux, derivation, repairs = _filter_recorded(trial, settings, n_samples, eeg_start)
+    notes += note_stimulus_copies(trial, derivation.inputs, raw)
     streams, seconds = [], n_samples / settings.fs
     for stream, (values, fs) in zip(trial.streams, raw, strict=True):
         known_by = outline(values, fs, sound_start, seconds)

@@ -12,7 +12,7 @@ from aad.trial import Trial
 
 _COPY = "is a copy of the stimulus"
 _RATE = 32
-_SECONDS = 60
+_SECONDS = 24
 _REACH = 0.5
 _RESPONSES = (0.05, 0.35)
 
@@ -103,9 +103,9 @@ def _standard(signals: np.ndarray, width: int) -> np.ndarray:
     """Without drift, and with unit variance after artifacts are clipped, so that one burst makes no correlation."""
     from scipy.ndimage import uniform_filter1d
 
-    signals = signals.astype(float)
+    signals = (signals - signals[..., :1]).astype(np.float32)
     signals -= uniform_filter1d(signals, width | 1, mode="nearest")
     for limit in (2.5, np.inf):
         spread = signals.std(axis=-1, keepdims=True)
-        signals = np.divide(signals, spread, out=np.zeros_like(signals), where=spread > 1e-12).clip(-limit, limit)
+        signals = np.divide(signals, spread, out=np.zeros_like(signals), where=spread > 0).clip(-limit, limit)
     return signals

@@ -14,6 +14,7 @@ from aad.imports import is_live
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.signal_spec import SignalSpec
 from aad.preprocessing.features import feature_sizes
+from aad.preprocessing.screening import stimulus_caveat
 from aad.runs.account import draw_up, imbalance, scarcity
 from aad.runs.checkpoint import build_model, model_class
 from aad.runs.identity import code_warnings, run_identity
@@ -37,6 +38,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     study, unused = _offered(study, kind)
     trials, n_training, fingerprint, listeners = load_inputs(study, status, by_content=True)
     directions = _check_labels(study, kind, trials)
+    _check_stories(study, trials)
     folds = study.protocol.make_folds(trials, n_training, study.share.final)
     windows, warnings = _usable_windows(study, trials, folds, FEWEST_SAMPLES[kind.decodes])
     first = trials[0]
@@ -61,6 +63,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     simulated = study.source.simulated or bool(study.test_source and study.test_source.simulated)
     caveats = ({"simulated": SIMULATED} if simulated else {}) | study.preprocess.caveats() | example.caveats
     caveats |= match_mismatch(trials[n_training:]) | getattr(study.control, "caveats", {})
+    caveats |= stimulus_caveat(trials)
     for fold in folds:
         caveats |= fold.caveats
     if study.hop is not None and study.hop < windows[-1]:
@@ -134,6 +137,15 @@ def _check_trainer(study: Study) -> None:
         raise InputError(
             f"trainer=ddp starts new processes, which cannot find model={study.model_name}: it is defined in a "
             "notebook or a script. Put the class in a module of its own."
+        )
+
+
+def _check_stories(study: Study, trials: list[Trial]) -> None:
+    lacking = next((trial for trial in trials if trial.story is None), None)
+    if lacking and study.protocol.split == "stories" and not study.test_source:
+        raise InputError(
+            f"This protocol holds out stories, but subject {lacking.subject}, trial {lacking.name} names none. "
+            f"{study.source.where_stories_are} Or use protocol=subject_specific."
         )
 
 
