@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import aad
+from aad.cli import main
+from aad.config.compose import quote
 from aad.datasets.avgc import AVGC
 from aad.datasets.das2015 import Das2015
 from aad.datasets.fuglsang2018.reader import Fuglsang2018
@@ -82,3 +84,12 @@ def test_ridge_is_near_the_published_accuracy(tmp_path, kind, window, published)
         pytest.skip("The published figure is a mean over all subjects.")
     options = f"data={kind.name}", f"data.root={dataset.root}", f"windows=[{window}]", f"output={tmp_path}"
     assert aad.train("model=ridge", *options).accuracy["accuracy"].mean() == pytest.approx(published, abs=0.06)
+
+
+@pytest.mark.parametrize("kind", [Das2015, Fuglsang2018])
+def test_the_papers_are_reproduced(tmp_path, kind):
+    dataset = held(kind, layout="raw")
+    if tuple(dataset.subjects()) != kind.release.subjects:
+        pytest.skip("The published figures are over all subjects.")
+    options = f"data={kind.name}", f"data.root={quote(str(dataset.root))}", "data.layout=raw", f"output={tmp_path}"
+    assert main(["reproduce", *options, "hydra/launcher=joblib", "--no-networks", "--strict"]) == 0
