@@ -84,7 +84,7 @@ class Audit:
         write_csv(pd.DataFrame(rows), folder / "audit.csv")
         caveats = ", ".join(labels)
         text = " ".join(filter(None, [self.headline, self.outcomes.doubt(AUDITED), self.tally, METHOD]))
-        save_section(folder / "audit.section.json", self.title, text, self._verdicts(), caveats)
+        save_section(folder / "audit.section.json", self.title, text, self._verdicts(), caveats, self.tally)
         text = "The accuracy of each run of the audit. Its folder, within the audited run's, is an ordinary run folder."
         save_section(folder / "audit_runs.section.json", "Runs of the audit", text, self._runs(folder), caveats)
         path, conditions = folder / "audit_split_by_condition.section.json", self.conditions()

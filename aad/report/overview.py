@@ -9,12 +9,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from aad.report.blocks import NOTHING, Section, Table, number, percent
+from aad.report.protocol_text import what_was_held_out
 from aad.report.selection import Entry, Selection, grouped
 
 HEADLINE_SECONDS = (1, 5, 30)
 MARK = "†"
 MOST_NAMED = 12
-MOST_WARNINGS = 3
+MOST_WARNINGS = 5
 
 Note = tuple[str, str]
 """A short label and its sentence."""
@@ -50,6 +51,12 @@ def make_overview(selection: Selection, stored: Sequence[Section]) -> Overview:
         overview.tiles = list(_tiles(entries[0]))
     elif entries:
         overview.table = _comparison(entries)
+        if len(nested := [entry for entry in entries if entry.nested]) == 1:
+            overview.tiles = list(_tiles(nested[0]))
+            overview.lead = (
+                f"The figures to report are those of {nested[0].title}, where each fold chose its own settings."
+            )
+    overview.facts += _held_out(entries)
     overview.facts += [(section.title, section.headline) for section in stored if section.headline]
     notes = [("unfinished", f"{path}: {reason}") for path, reason in selection.unusable]
     notes += _said_once(entries, [(note, entry) for entry in entries for note in dict.fromkeys(_notes(entry))])
@@ -84,8 +91,19 @@ def _tiles(entry: Entry) -> Iterator[Tile]:
         yield Tile(f"Accuracy at {window:g} s", f"{percent(row['mean'])} %", detail)
     seconds = entry.mesd(entry.windows).dropna()
     yield Tile("Median MESD", f"{number(seconds.median())} s", "the time to follow a switch of attention")
-    shortest = summary.iloc[0]
-    yield Tile("Subjects", str(len(seconds)), f"{shortest['above']:g} above guessing at {entry.windows[0]:g} s")
+    guessing = len(entry.at_chance())
+    yield Tile("Subjects", str(len(seconds)), f"{guessing} not above chance" if guessing else "all above chance")
+
+
+def _held_out(entries: Sequence[Entry]) -> Iterator[Note]:
+    sentences = {entry: what_was_held_out(entry.run) for entry in entries}
+    groups = grouped(entries, sentences.__getitem__)
+    for group in groups:
+        protocols = dict.fromkeys(entry.protocol for entry in group)
+        told_by_protocol = all(entry in group for entry in entries if entry.protocol in protocols)
+        names = protocols if told_by_protocol else [entry.name for entry in group]
+        if sentences[group[0]]:
+            yield "Test data" + f" ({'; '.join(names)})" * (len(groups) > 1), sentences[group[0]]
 
 
 def _comparison(entries: Sequence[Entry]) -> Table:
@@ -96,6 +114,7 @@ def _comparison(entries: Sequence[Entry]) -> Table:
         accuracies = {f"{w:g} s": percent(means[w]) if w in means.index else NOTHING for w in windows}
         chance = {"Chance": percent(entry.summary["chance"].mean())}
         rest = {"MESD (s)": number(seconds.median()), "Subjects": str(len(seconds))}
+        rest["Above chance"] = str(len(seconds) - len(entry.at_chance()))
         rows.append({"Run": entry.title} | accuracies | chance | rest)
     shown = pd.DataFrame(rows)
     caption = "Mean accuracy (%) by decision window, and the median time to follow a switch of attention (MESD)."

@@ -73,7 +73,7 @@ def test_the_page_opens_with_the_result(tmp_path):
     top = (tmp_path / "page.html").read_text("utf-8").partition("</header>")[0]
     assert f"{100 * run.accuracy.query('window == 5')['accuracy'].mean():.1f} %" in top
     assert f"{run.mesd['mesd'].median():.3g} s" in top and "95 % interval" in top
-    assert "6 more notes" in top and "Warning 8." in top
+    assert "4 more notes" in top and "Warning 8." in top
 
 
 @pytest.mark.parametrize("options", [{"subjects": 2}, {"subjects": 8, "strength": 50}])
