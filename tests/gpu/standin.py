@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 import torch
+from torch.optim.optimizer import _foreach_supported_types
 from torch.utils._pytree import tree_leaves, tree_map_only
 from torch.utils.backend_registration import _setup_privateuseone_for_python_backend
 
@@ -114,6 +115,7 @@ def lstm(steps, state, weights, *options):
     return WholeLSTM.apply(options, steps, *state, *weights)
 
 
+_foreach_supported_types.append(Remote)  # As on CUDA.
 KERNELS = torch.library.Library("aten", "IMPL")
 KERNELS.impl("empty.memory_format", allocator(torch.empty), "PrivateUse1")
 KERNELS.impl("empty_strided", allocator(torch.empty_strided), "PrivateUse1")

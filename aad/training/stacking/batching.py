@@ -1,6 +1,7 @@
 """Calls one model with the weights and inputs of many folds, through `torch.func.vmap`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -36,7 +37,9 @@ def call_stacked(
             return functional_call(caller, own, (type(batches[0])(*fields),), tie_weights=False)
 
     # With the folds second, a convolution finds them beside the channels, and takes them as its groups without a copy.
-    return vmap(one, in_dims=(0, 1))(named, [torch.stack(field, dim=1) for field in zip(*batches, strict=True)])
+    axes = [int(field.ndim > 1) for field in batches[0]]
+    fields = [torch.stack(field, dim=axis) for *field, axis in zip(*batches, axes, strict=True)]
+    return vmap(one, in_dims=(0, axes))(named, fields)
 
 
 class _Caller(nn.Module):
@@ -49,7 +52,10 @@ class _Caller(nn.Module):
 
 
 class _Rules(TorchFunctionMode):
-    """What vmap lacks: an LSTM, and dropout whose masks do not depend on a fold's place in the stack."""
+    """What vmap lacks: an LSTM, and dropout whose masks do not depend on a fold's place in the stack.
+
+    Dense layers and the cross-entropy get rules too, since vmap's own take three times the operations.
+    """
 
     def __init__(self, generators: Sequence[torch.Generator]) -> None:
         super().__init__()
@@ -58,6 +64,11 @@ class _Rules(TorchFunctionMode):
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         if func is torch.lstm:
             return _lstm(*args)
+        if func is F.linear and len(args) == 3 and args[2] is not None:
+            return _AllFolds.apply(_linear, *args)[0]
+        if func is F.cross_entropy and (args[0].ndim, args[1].ndim) == (2, 1) and kwargs["weight"] is None:
+            losses = _AllFolds.apply(partial(_cross_entropy, **kwargs | {"reduction": "none"}), *args)[0]
+            return losses if kwargs["reduction"] == "none" else getattr(losses, kwargs["reduction"])()
         if func in (F.dropout, F.dropout1d):
             x, share = args[0], kwargs["p"]
             if kwargs["training"] and 0 < share < 1:
@@ -87,9 +98,18 @@ class _AllFolds(torch.autograd.Function):
     def vmap(info: Any, in_dims: Any, function: Callable[..., tuple[Tensor, ...]], *tensors: Tensor) -> Any:
         pairs = zip(tensors, in_dims[1:], strict=True)
         results = function(
-            *(x.expand(info.batch_size, *x.shape) if at is None else x.movedim(at, 0) for x, at in pairs)
+            *(x.expand(info.batch_size, *x.shape) if at is None else x.movedim(at, 0) if at else x for x, at in pairs)
         )
         return results, (0,) * len(results)
+
+
+def _linear(x: Tensor, weight: Tensor, bias: Tensor) -> tuple[Tensor]:
+    rows = torch.baddbmm(bias[:, None], x.flatten(1, -2) if x.ndim > 2 else x[:, None], weight.mT)
+    return (rows if x.ndim == 3 else rows.view(*x.shape[:-1], -1),)
+
+
+def _cross_entropy(logits: Tensor, target: Tensor, **options: Any) -> tuple[Tensor]:
+    return (F.cross_entropy(logits.flatten(0, 1), target.flatten(), **options).view(target.shape),)
 
 
 def _lstm(steps: Tensor, state: Sequence[Tensor], weights: Sequence[Tensor], *options: Any) -> tuple[Tensor, ...]:

@@ -34,7 +34,7 @@ class Lane:
 
     Attributes:
         rows: Those tensors, and `shapes` the parameters in each.
-        buffers: The model's other tensors.
+        buffers: The model's other tensors, of which a training step changes only those named in `running`.
         kind: Lanes of one kind can be stacked.
         apart_until: The epoch up to which it shares no step with others.
         unsaved: The rows of its learning curve since its state was written.
@@ -56,6 +56,8 @@ class Lane:
         trained = {name for shapes in self.shapes for name in shapes}
         others = (*model.named_parameters(), *model.named_buffers())
         self.buffers = {name: tensor.detach().clone() for name, tensor in others if name not in trained}
+        keepers = [f"{name}." for name, layer in model.named_modules() if getattr(layer, "track_running_stats", False)]
+        self.running = [name for name in self.buffers if name.startswith(tuple(keepers))]
         self.kind = repr((model.signal.windows, self.shapes, {name: x.shape for name, x in self.buffers.items()}))
         self._stored = list(model.state_dict())
 
