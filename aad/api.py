@@ -67,7 +67,7 @@ def audit(
         folder = conduct_audit(request, permutations, launch, planning.status).outcomes.runs[AUDITED].path
     finally:
         planning.closed(None)
-    verdicts = pd.read_csv(folder / "audit.csv").fillna({"caveats": ""})
+    verdicts = pd.read_csv(folder / "audit.csv", converters={"caveats": str})
     verdicts.attrs["run"] = str(folder)
     return verdicts
 

@@ -1,6 +1,8 @@
 """The record that every reader returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -135,6 +137,32 @@ class Trial:
             self._refuse(f"attended holds {np.unique(attended)}, but counts {len(azimuths)} talkers from 0")
         self._spread("attended", attended, (self.n_samples,))
         self._spread("azimuths", azimuths[:, None] if azimuths.ndim == 1 else azimuths, (len(azimuths), self.n_samples))
+
+    @classmethod
+    def from_mne(
+        cls,
+        raw: Any,
+        subject: str,
+        streams: Sequence[Any] = (),
+        attended: int | np.ndarray = UNKNOWN,
+        *,
+        name: str = "",
+        stream_fs: float | None = None,
+        **fields: Any,
+    ) -> "Trial":
+        """A trial from an `mne.io.Raw` that is cropped to it.
+
+        Args:
+            streams: For each talker an envelope or a sound as an array, the name of a channel that holds one, a sound
+                file, or a `Stream`. Each starts with the EEG.
+            attended: The attended one's place in `streams` and `azimuths`, from 0; or one such number a sample.
+            name: By default, the trial is later numbered among its subject's.
+            stream_fs: The rate of the arrays; by default the EEG's.
+            fields: Any other attributes, such as `azimuths`, `order`, `story` and `condition`.
+        """
+        from aad.datasets.mne_trials import trial_from_raw
+
+        return trial_from_raw(raw, streams, stream_fs, subject=str(subject), name=name, attended=attended, **fields)
 
     def _spread(self, name: str, values: np.ndarray, shape: tuple[int, ...]) -> None:
         """Repeat a constant over time as a view, which costs no memory."""

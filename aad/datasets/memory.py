@@ -18,6 +18,9 @@ from aad.trial import Origin, Stream, Trial
 
 TWICE = "These trials came from load_trials with other settings, so they were preprocessed twice."
 
+UNNAMED_RECORDING = "unnamed recording"
+"""The source of a stretch whose time in its recording is known, but not which recording that is."""
+
 _HELD: WeakValueDictionary[str, "HeldTrials"] = WeakValueDictionary()
 
 
@@ -39,9 +42,10 @@ class HeldTrials:
 
     def __init__(self, given: Iterable[Trial]) -> None:
         trials = list(given) if isinstance(given, Iterable) else [given]
-        if strays := [type(item).__name__ for item in trials if not isinstance(item, Trial)] or not trials:
+        strays = [f"holds a {type(item).__name__}" for item in trials if not isinstance(item, Trial)]
+        if strays or not trials:
             raise InputError(
-                f"data must be a list of aad.Trial, but {'is empty' if strays is True else f'holds a {strays[0]}'}. "  # type: ignore[index]
+                f"data must be a list of aad.Trial, but {strays[0] if strays else 'is empty'}. "
                 "aad.Trial.from_mne makes one from a recording."
             )
         self.by_subject: dict[str, list[Trial]] = {}
@@ -49,6 +53,7 @@ class HeldTrials:
             own = self.by_subject.setdefault(str(trial.subject), [])
             own.append(_completed(trial, len(own) + 1))
         self._check_distinct()
+        self.by_subject = {subject: list(_name_recordings(own)) for subject, own in self.by_subject.items()}
         self.digests = {subject: object_digest(own) for subject, own in self.by_subject.items()}
         self.key = digest(list(self.digests.items()))[:16]
         self._kept = _HELD.setdefault(self.key, self)
@@ -84,6 +89,33 @@ def _completed(trial: Trial, number: int) -> Trial:
     return replace(
         trial, subject=str(trial.subject), name=name, eeg=eeg, channels=tuple(trial.channels), streams=streams
     )
+
+
+def _name_recordings(trials: list[Trial]) -> Iterator[Trial]:
+    """A subject's unnamed stretches are of one recording, until one has other EEG for a time that is taken."""
+    number = 0
+    taken: list[Trial] = []
+    for trial in trials:
+        if [origin.source for origin in trial.recordings] == [UNNAMED_RECORDING]:
+            if any(_contradicts(trial, other) for other in taken):
+                number, taken = number + 1, []
+            taken.append(trial)
+            trial = replace(trial, recordings=(replace(trial.recordings[0], source=f"{trial.subject}, raw {number}"),))
+        yield trial
+
+
+def _contradicts(trial: Trial, other: Trial) -> bool:
+    (one,), (two,) = trial.recordings, other.recordings
+    if (seconds := min(one.overlap(two), 10)) < 0.1:
+        return False
+    if (trial.fs, trial.channels) != (other.fs, other.channels):
+        return True
+    firsts = [round((max(one.start, two.start) - origin.start) * trial.fs) for origin in (one, two)]
+    ours, theirs = (
+        np.nan_to_num(np.diff(each.eeg[:, first : first + int(seconds * trial.fs) - 1].astype(float))).ravel()
+        for each, first in zip((trial, other), firsts, strict=True)
+    )
+    return ours.shape != theirs.shape or ours @ theirs < 0.9 * np.linalg.norm(ours) * np.linalg.norm(theirs)
 
 
 def _with_origin(stream: Stream) -> Stream:

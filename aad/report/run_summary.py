@@ -61,7 +61,7 @@ def summary_html(run: Run) -> str:
         parts.append(f"Median MESD: {number(run.mesd['mesd'].median())} s")
         with styled():
             figure = plot_accuracy(run, Figure(SIZE, layout="constrained").subplots())
-            parts.append(f'<img alt="Accuracy by window length" src="{Picture("", "", figure).to_uri()}">')
+            parts.append(f'<img alt="Accuracy by window length" src="{Picture("", "", figure).for_page(str)[0]}">')
     parts.append(f"Run folder: <code>{escape(str(run.path))}</code>")
     return "".join(f"<div>{part}</div>" for part in parts)
 

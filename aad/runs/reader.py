@@ -123,6 +123,11 @@ class Run:
 
         return load_model(self._checkpoint(fold, seed))
 
+    def _for_drawing(self, fold: str | None) -> "Decoder":
+        from aad.runs.checkpoint import load_for_drawing
+
+        return load_for_drawing(self._checkpoint(fold))
+
     def _checkpoint(self, fold: str | None, seed: int | None = None) -> Path:
         seed = self.info["seeds"][0] if seed is None else seed
         check_choice("seed", seed, self.info["seeds"])
