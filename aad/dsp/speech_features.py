@@ -33,12 +33,13 @@ def mel_spectrogram(sound: Sound, bands: int, power: float) -> np.ndarray:
     return _frames(sound, lambda samples: transform(samples).pow(power), MEL_FS, _MEL_FFT, context=0)
 
 
-def pretrained_layer(sound: Sound, model: str, layer: int) -> np.ndarray:
+def pretrained_layer(sound: Sound, model: str, layer: int, version: str = "") -> np.ndarray:
     """The output of a transformer layer (0 for the input of the first), at `PRETRAINED_FS`.
 
-    The model hears two seconds either side of each block, so a frame depends on sound after it.
+    The model hears two seconds either side of each block, so a frame depends on sound after it. It stays in memory
+    until another is asked for, or another `version` of it.
     """
-    network, span = _load(model, layer)
+    network, span = _load(model, layer, version)
 
     def run(samples: "Tensor") -> "Tensor":
         samples = (samples - samples.mean()) / (samples.std() + 1e-7)
@@ -63,7 +64,7 @@ def _frames(sound: Sound, transform: Callable[["Tensor"], "Tensor"], rate: int, 
 
 
 @lru_cache(maxsize=1)
-def _load(name: str, layer: int) -> tuple[Any, int]:
+def _load(name: str, layer: int, version: str) -> tuple[Any, int]:
     """The model up to this layer, and the samples that its convolutions take for one frame."""
     import torch
 

@@ -100,6 +100,35 @@ def _exact_p(ranks: np.ndarray) -> float:
     return min(1.0, 2 * float(null[: min(halves[ranks > 0].sum(), halves[ranks < 0].sum()) + 1].sum()))
 
 
+class Unpaired(NamedTuple):
+    """A two-sided Mann-Whitney test of two groups of subjects, of the sizes `n_first` and `n_second`.
+
+    Attributes:
+        difference: The first group's median minus the second's.
+        statistic: U of the first group.
+        effect: The rank-biserial correlation: 1 if all of the first are above all of the second, -1 if below.
+        p: The p-value, before any correction.
+    """
+
+    n_first: int
+    n_second: int
+    difference: float
+    statistic: float
+    effect: float
+    p: float
+
+
+def unpaired_test(first: pd.Series, second: pd.Series) -> Unpaired:
+    """An infinite value outranks every finite one."""
+    from scipy import stats
+
+    ours, theirs = (values.to_numpy(dtype=float).round(12) for values in (first, second))
+    medians = float(np.median(ours)), float(np.median(theirs))
+    u, p = stats.mannwhitneyu(ours, theirs) if len({*ours, *theirs}) > 1 else (len(ours) * len(theirs) / 2, 1)
+    difference = 0.0 if medians[0] == medians[1] else medians[0] - medians[1]
+    return Unpaired(len(ours), len(theirs), difference, float(u), float(2 * u / len(ours) / len(theirs) - 1), float(p))
+
+
 def holm(p_values: ArrayLike) -> np.ndarray:
     """Holm's correction for one family of tests. A NaN stays NaN and does not count as a test."""
     from statsmodels.stats.multitest import multipletests

@@ -81,12 +81,14 @@ def _mel(origin: Origin, settings: Preprocess) -> np.ndarray:
 
 
 def _pretrained(origin: Origin, settings: Preprocess) -> np.ndarray:
+    version = str(speech_model_key(settings))
+
     def compute() -> np.ndarray:
         with open_sound(str(origin.path), origin.channel) as sound:
-            return pretrained_layer(sound, settings.speech_model, settings.speech_layer)
+            return pretrained_layer(sound, settings.speech_model, settings.speech_layer, version)
 
     sound = content_hash(Path(str(origin.path))), origin.channel
-    return cached(["pretrained", sound, speech_model_key(settings), settings.speech_layer], compute)
+    return cached(["pretrained", sound, version, settings.speech_layer], compute)
 
 
 def _played(origins: Sequence[Origin], of_file: Callable[[Origin], np.ndarray], rate: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from aad.files import write_text
 from aad.report import comparisons, results
 from aad.report.blocks import SECTION_FILES, Block, Picture, Section, Table, load_section
 from aad.report.figures import learning_figure
+from aad.report.groups import groups
 from aad.report.methods import methods
 from aad.report.mixed_model import mixed_model
 from aad.report.overview import Brief, make_overview
@@ -68,6 +69,7 @@ def _write(selection: Selection, folders: Sequence[Path], output: Path, assets: 
         "Mixed model": mixed_model,
         "Random splits": random_splits,
         "Published figures": published,
+        "Groups of listeners": groups,
         "Conditions and classes": results.conditions,
         "Over time": results.over_time,
         "Across switches": across_switches,

@@ -121,11 +121,13 @@ def conditions(selection: Selection) -> Iterator[Block]:
     def by_class(entry: Entry) -> pd.Series:
         return entry.run.scores["target"].map(dict(enumerate(entry.run.info.get("candidates") or ())))
 
-    yield from _breakdown(selection, "condition", by_condition)
-    yield from _breakdown(selection, "class", by_class)
+    yield from breakdown(selection, "condition", by_condition)
+    yield from breakdown(selection, "class", by_class)
 
 
-def _breakdown(selection: Selection, kind: str, groups: Callable[[Entry], pd.Series]) -> Iterator[Block]:
+def breakdown(selection: Selection, kind: str, groups: Callable[[Entry], pd.Series]) -> Iterator[Block]:
+    """Accuracy and MESD by the label that `groups` gives each window, for runs that have several."""
+
     def summarise(entry: Entry) -> pd.DataFrame:
         labels = groups(entry)
         if labels.nunique() < 2:
@@ -139,14 +141,14 @@ def _breakdown(selection: Selection, kind: str, groups: Callable[[Entry], pd.Ser
     if summary.empty:
         return
     names = list(summary[kind].unique())
-    if kind == "condition" and len(names) <= len(COLOURS) and summary["run"].nunique() <= MOST_PANELS:
+    if kind != "class" and len(names) <= len(COLOURS) and summary["run"].nunique() <= MOST_PANELS:
         contents = []
         for entry in selection.entries:
             parts = summary[summary["run"] == entry.title].groupby(kind)
             curves = [Curve(name, names.index(name), *_columns(rows, "window")) for name, rows in parts]
             contents += [Panel(entry.title, curves, _chances([entry]))] if curves else []
-        caption = "Accuracy in each condition: mean and standard error over subjects."
-        yield Picture("by_condition", caption, window_figure(contents))
+        caption = f"Accuracy in each {kind}: mean and standard error over subjects."
+        yield Picture(f"by_{kind}", caption, window_figure(contents))
     shown = _by_window(summary.assign(cell=summary["mean"].map(percent)), ["run", kind])
     shown["Median MESD (s)"] = summary.drop_duplicates(["run", kind])["median_mesd"].map(number).to_numpy()
     caption = f"Mean accuracy (%) and MESD by {'attended class' if kind == 'class' else kind}, from the same models."
