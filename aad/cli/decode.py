@@ -15,15 +15,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aad.cli.arguments import Parser
+from aad.cli.decode_reading import add_options, as_options, open_manifest
 from aad.cli.outputs import check_outputs, checkpoint_file, user_path
 from aad.errors import InputError, check_choice
 
 if TYPE_CHECKING:
     from aad.datasets.manifest.reader import Manifest
+    from aad.models.base.decoder import Decoder
     from aad.separation.hearing_aid import Separation
 
 TRACKING = ("window", "fuse_window", "hop", "smooth", "dwell", "adapt", "states", "error_rate")
-READING = ("subjects", "montage", "unit", "aux", "encoding", "sheet")
 HEADINGS = {
     "n": ("decisions", "{:.0f}"),
     "accuracy": ("accuracy", "{:.1%}"),
@@ -59,15 +60,12 @@ def main(argv: Sequence[str]) -> int:
     check_choice("The ending of --plot", args.plot.suffix.lower(), [".png", ".pdf", ".svg"])
     separation, remarks = _separation(args.overrides, args.config_dir)
 
-    from aad.datasets.manifest.reader import Manifest
+    from aad.online.trained import open_model
 
-    try:
-        manifest = Manifest(args.manifest, labelled=False, **{key: getattr(args, key) for key in READING})
-        manifest.check()
-    except InputError as error:  # The reader's advice names the overrides of aad train.
-        raise InputError(re.sub(rf"(?<![\w/])data\.({'|'.join(READING)})\b", r"--\1", str(error))) from None
+    models = [open_model(path) for path in checkpoints]
+    manifest, notes = open_manifest(args, models, checkpoints)
     check_outputs(outputs, [path for subject in manifest.subjects() for path in manifest.files(subject)])
-    _decode(args, checkpoints, manifest, separation, remarks)
+    _decode(args, models, manifest, separation, remarks + notes)
     return 0
 
 
@@ -94,18 +92,8 @@ def _parser() -> Parser:
     add("--adapt", action="store_true", help="keep learning from each subject, without labels")
     add("--states", type=int, metavar="N", help="of the gain control; default: 5")
 
-    add = parser.add_argument_group("reading, as for data=manifest").add_argument
-    add("--subjects", type=_names, metavar="S1,S2")
-    add("--montage", metavar="CAP", help="names the channels of bare arrays, such as biosemi64")
-    add("--unit", metavar="V|mV|uV")
-    add("--aux", type=_names, metavar="NAME,NAME", help="further channels that are not scalp EEG")
-    add("--encoding")
-    add("--sheet")
+    add_options(parser)
     return parser
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.strip("[]").split(",")]
 
 
 def _separation(overrides: Sequence[str], config_dir: str | None) -> tuple["Separation | None", list[str]]:
@@ -127,7 +115,7 @@ def _separation(overrides: Sequence[str], config_dir: str | None) -> tuple["Sepa
 
 def _decode(
     args: argparse.Namespace,
-    checkpoints: Sequence[Path],
+    models: Sequence["Decoder"],
     manifest: "Manifest",
     separation: "Separation | None",
     notes: list[str],
@@ -138,12 +126,11 @@ def _decode(
     from aad.online.measures import measure, measure_early, measure_mesd
     from aad.online.steering import check_sound, measure_benefit, write_mixture
     from aad.online.tracker import Tracking
-    from aad.online.trained import choose_listener, open_model
+    from aad.online.trained import choose_listener
     from aad.online.whole_recordings import Decoded, Listener
     from aad.report.timeline import write_timeline
     from aad.runs.writer import write_parquet
 
-    models = [open_model(path) for path in checkpoints]
     tracking = Tracking(**{key: value for key in TRACKING if (value := getattr(args, key)) is not None})
     decoded: list[Decoded] = []
     rows: list[dict[str, Any]] = []
@@ -158,7 +145,7 @@ def _decode(
             notes.append("Subjects have names from training. If they are those people, add --known-subjects.")
         listener = Listener(models, trials, separation)
         own, found = listener.decode(tracking)
-        decoded, caveats, notes = decoded + own, caveats | found, notes + listener.notes
+        decoded, caveats, notes = decoded + own, caveats | found, notes + list(map(as_options, listener.notes))
         measures = measure(own)
         if measures["n"] or measures["switches"]:
             measures |= measure_early(own, listener, tracking) if tracking.error_rate and measures["n"] else {}

@@ -62,7 +62,7 @@ def strangers(keys: dict[int, str], montage: str | None) -> set[int]:
 
     def is_electrode(key: str) -> bool:
         parts = re.split(r"\s*[-:]\s*", re.sub(r"^(eeg|pol)[-_.: ]", "", key))  # A bipolar channel has two.
-        return key in known or (len(parts) <= 2 and (parts[0] in known or _ELECTRODE.fullmatch(parts[0]) is not None))
+        return any(name in known or _ELECTRODE.fullmatch(name) for name in (key, *parts[: len(parts) <= 2]))
 
     named = {n for n, key in keys.items() if is_electrode(key)} | (in_ear if len(in_ear) > 1 else set())
     stems = {n: re.sub(r"\d+", "#", key) for n, key in keys.items() if re.search(r"\d", key)}

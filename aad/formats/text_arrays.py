@@ -62,7 +62,7 @@ def read_text_array(path: Path, encoding: str | None = None) -> Array:
     except ValueError as error:
         raise InputError(f"its rows differ in length ({str(error).strip()}).") from error
     header = _header(above, width)
-    if not any(header) and (described := exports.names_in_title(title, top[first])):
+    if (not any(header) or "labels:" in "".join(header)) and (described := exports.names_in_title(title, top[first])):
         header = described + [""] * (width - len(described))
     if not header[-1] and frame.iloc[:, -1].notna().all() and header[0]:  # R leaves out the name of its index.
         header = ["", *header[:-1]]

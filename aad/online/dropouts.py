@@ -62,7 +62,10 @@ def fill_dropouts(trial: Trial, settings: Preprocess) -> tuple[Trial, Dropouts]:
     dropouts = Dropouts(tuple(spans), (0.0 if settings.causal else SETTLING / 2, SETTLING))
     if not spans and not missing.any():
         return trial, dropouts
-    signals, n_eeg = bridge(signals), len(trial.channels)
+    n_eeg = len(trial.channels)
+    filled = np.array(used) | [n < n_eeg or name in map(channel_key, trial.eog) for n, name in enumerate(names)]
+    signals = np.where(missing & ~filled[:, None], 0, signals)  # Slow sensors are blank between their samples.
+    signals = bridge(signals)
     aux = None if trial.aux is None else signals[n_eeg:]
     return replace(trial, eeg=signals[:n_eeg], aux=aux, streams=tuple(streams), notes=(*trial.notes, *notes)), dropouts
 

@@ -17,10 +17,9 @@ from aad.trial import UNKNOWN
 
 
 def measure(decoded: Sequence[Decoded]) -> dict[str, float]:
-    """The accuracy over the `n` labelled windows that span no switch, and the measures of switching."""
-    hits = np.concatenate(
-        [(each.choices == targets)[targets != UNKNOWN] for each in decoded for targets in [each.targets]]
-    )
+    """The accuracy over the `n` labelled windows that span no switch or dropout, and the measures of switching."""
+    heard = [np.isfinite(each.stacked("scores")).any(axis=1) & (each.targets != UNKNOWN) for each in decoded]
+    hits = np.concatenate([(each.choices == each.targets)[counts] for each, counts in zip(decoded, heard, strict=True)])
     followed = (follow(d.times, d.choices, d.stacked("gains"), d.attended, d.trial.fs) for d in decoded)
     return {"n": len(hits), "accuracy": _mean(hits)} | switch_measures(followed)
 

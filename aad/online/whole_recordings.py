@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,12 @@ from aad.dsp.channels import channel_key
 from aad.errors import InputError
 from aad.models.base.decoder import Decoder
 from aad.online.adaptation import make_adapter
+from aad.online.dropouts import Dropouts, fill_dropouts
 from aad.online.tracker import Decision, Tracker, Tracking
 from aad.online.trained import check_channels, directions_of, name_of, settings_of
 from aad.preprocessing.montage import pick_channels
 from aad.preprocessing.pipeline import preprocess_recording
+from aad.preprocessing.screening import stimulus_caveat
 from aad.separation import statement
 from aad.separation.hearing_aid import Separation
 from aad.trial import UNKNOWN, Trial
@@ -104,7 +107,11 @@ class Listener:
         for trial in recorded:
             _check(models, trial, separation)
         self._models, self._separation = models, separation
-        self._prepared = [_prepare(model, recorded, separation) for model in models]
+        filled = [[fill_dropouts(trial, settings_of(model)) for trial in recorded] for model in models]
+        self._dropouts = [[dropouts for _, dropouts in own] for own in filled]
+        self._prepared = [
+            _prepare(model, [trial for trial, _ in own], separation) for model, own in zip(models, filled, strict=True)
+        ]
         notes = [note for trials in self._prepared for trial in trials for note in trial.notes]
         read = {channel_key(name) for model in models for name in model.signal.channels}
         unused = [name for name in recorded[0].channels if channel_key(name) not in read]
@@ -126,11 +133,12 @@ class Listener:
         if self._separation and self._separation.separates:
             reasons.append(f"separation={self._separation.name} hears each whole trial")
         tracker = Tracker(models, tracking)
-        prepared = [self._prepared[models.index(scorer.model)] for scorer in tracker.scorers]
+        order = [models.index(scorer.model) for scorer in tracker.scorers]
+        prepared = [map(Dropouts.hide, self._dropouts[at], self._prepared[at]) for at in order]
         decoded = [_decode(tracker, versions) for versions in zip(*prepared, strict=True)]
         future = {"not causal": f"A device could not make these decisions: {'; '.join(reasons)}."} if reasons else {}
         separated = statement.caveats(self._prepared[0]) if self._separation else {}
-        return decoded, tracker.caveats | separated | future
+        return decoded, tracker.caveats | stimulus_caveat(chain(*self._prepared)) | separated | future
 
 
 def _check(models: Sequence[Decoder], trial: Trial, separation: Separation | None) -> None:

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import soundfile
+import torch
 
+import aad
 from aad.cli import main
 from aad.preprocessing.montage import pick_channels
 from tests.online.runs import CAUSAL, CHANNELS, final, new_trial, recorded, run, write_manifest
@@ -106,3 +108,39 @@ def test_mistakes_are_explained_and_write_nothing(tmp_path, monkeypatch, capsys,
 def test_missing_channels_are_named(tmp_path, capsys):
     assert decode(tmp_path, [pick_channels(new_trial(12), CHANNELS[:-2])]) == 2
     assert "needs the channels PO7, PO8, but" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("causal", [[], [CAUSAL]])
+def test_a_stretch_of_nans_gets_no_decision_and_decoding_goes_on(tmp_path, causal):
+    trial, checkpoint = new_trial(40), final("model=ridge", *causal)
+    assert decode(tmp_path, [trial], "--window", 5, checkpoint=checkpoint) == 0
+    whole = pd.read_csv(tmp_path / "out.csv")
+    eeg = trial.eeg.copy()
+    eeg[trial.channels.index(CHANNELS[0]), round(16.5 * trial.fs) : round(18.5 * trial.fs)] = np.nan
+    assert decode(tmp_path, [replace(trial, eeg=eeg)], "--window", 5, checkpoint=checkpoint) == 0
+    table = pd.read_csv(tmp_path / "out.csv")
+    assert table.index[table["decision"].isna()].tolist() == [3]
+    np.testing.assert_allclose(table["score_stream1"].drop(3), whole["score_stream1"].drop(3), atol=0.02)
+    assert pd.read_csv(tmp_path / "out.measures.csv")["n"].item() == len(table) - 1
+
+
+def test_new_recordings_are_read_as_the_training_run_read_its_own(lab, capsys):
+    lab.save("eeg", lab.noise(17) / 1000)
+    rows = ({"start": at, "stop": at + 5, "stream_start": at, "block": at} for at in range(0, 20, 5))
+    reading = "data.montage=biosemi16", "data.aux=[1]", "data.unit=mV"
+    overrides = "data=manifest", f"data.path={lab.write(*rows)}", "windows=[1]", "protocol.folds=2", "final=true"
+    checkpoint = aad.train(*overrides, *reading, f"output={lab.folder / 'run'}").path / "folds" / "final"
+
+    def scores(*options, **cells):
+        code = main(["decode", str(checkpoint), str(lab.write(cells)), "-o", str(lab.folder / "out.csv"), *options])
+        return code or pd.read_csv(lab.folder / "out.csv")["score_stream1"].tolist()
+
+    told = scores("--montage", "biosemi16", "--aux", "1", "--unit", "mV")
+    assert scores(eeg_fs="", stream_fs="") == told
+    assert "montage=biosemi16, unit=mV, aux=1, eeg_fs=64" in capsys.readouterr().out
+    assert scores("--montage", "none") == 2
+
+    saved = torch.load(checkpoint / "model.ckpt")
+    del saved["provenance"]["reading"]
+    torch.save(saved, checkpoint / "model.ckpt")
+    assert scores() == told

@@ -1,12 +1,15 @@
 import pickle
 
 import matio
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import soundfile
 
 from tests.datasets.manifest.lab import FS, NAMES, SIDES
+from tests.formats import mat_files
 
 
 def assert_eeg(trial, expected):
@@ -135,3 +138,61 @@ def test_truncated_archives(lab, name, share):
     path = lab.folder / name.split(":")[0]
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     assert "truncated" in lab.refusal({"eeg": name})
+
+
+def epochs_of(lab):
+    return np.stack([lab.other, lab.noise(), lab.eeg])
+
+
+def test_epochs_of_arrays(lab):
+    epochs = lab.save("all", epochs_of(lab))
+    np.savez(lab.folder / "all.npz", eeg=epochs.transpose(1, 0, 2), ch_names=NAMES)
+    scipy.io.savemat(lab.folder / "all.mat", {"EEG": {"data": epochs.transpose(1, 2, 0)}})
+    for cell in ("all.npy:3", "all.npz:3", "all.npz:eeg:3", "all.mat:EEG.data:3", "all.mat:EEG.data(:,:,3)"):
+        assert_eeg(lab.one(eeg=cell), lab.eeg)
+    assert "read as channels x time x epochs" in lab.one(eeg="all.mat:EEG.data:3").notes[0]
+    assert "3 epochs. Choose one for each row, as in all.npy:1" in lab.refusal({"eeg": "all.npy"})
+    assert "no epoch 4" in lab.refusal({"eeg": "all.npy:4"})
+    assert "single channels cannot be chosen" in lab.refusal({"eeg": "eeg.npy:2"}).lower()
+
+
+@pytest.mark.parametrize("cell", ["s-epo.fif:3", "s.set:3", "s.mat:data.trial{3}"])
+def test_an_epoch_lines_up_at_its_zero(lab, cell):
+    signals = np.concatenate([np.ones((3, 4, FS // 2)), epochs_of(lab)], axis=2)
+    events = np.array([[5000 * n + 100, 0, 1] for n in range(3)])
+    epochs = mne.EpochsArray(signals * 1e-6, mne.create_info(NAMES, FS, "eeg"), events, -0.5, verbose="error")
+    epochs.save(lab.folder / "s-epo.fif", verbose="error")
+    epochs.export(lab.folder / "s.set", verbose="error")
+    fields = {"trial": mat_files.cell(list(signals)), "time": mat_files.cell([epochs.times] * 3), "fsample": FS}
+    scipy.io.savemat(lab.folder / "s.mat", {"data": fields})
+    trial = lab.one(eeg=cell)
+    assert_eeg(trial, lab.eeg)
+    assert trial.notes == ()
+    if "fif" in cell:
+        assert trial.recordings[0].start == 10100 / FS
+        epochs.drop([0], verbose="error").save(lab.folder / "s-epo.fif", overwrite=True, verbose="error")
+        assert "lacks 1 dropped epoch" in lab.one(eeg="s-epo.fif:2").notes[0]
+
+
+def test_cells_are_indexed_as_in_matlab(lab):
+    features = np.empty((2, 3), dtype=object)
+    for feature, trial in np.ndindex(2, 3):
+        features[feature, trial] = lab.rng.random((20 * FS, 1 + 4 * feature))
+    scipy.io.savemat(lab.folder / "stim.mat", {"stim": {"data": features, "fs": FS}})
+    one, banded = lab.one(stream1="stim.mat:stim.data{1,3}", stream2="stim.mat:stim.data{4}", stream_fs="").streams
+    np.testing.assert_allclose(one.envelope, features[0, 2][:, 0], rtol=1e-6)
+    np.testing.assert_allclose(banded.features, features[1, 1].T, rtol=1e-6)
+    np.testing.assert_allclose(banded.envelope, features[1, 1].mean(axis=1), rtol=1e-5)
+    assert "from 1 to 2 and then one number from 1 to 3" in lab.refusal({"stream1": "stim.mat:stim.data{3,1}"})
+
+
+def test_a_waveform_is_sound_and_an_envelope_at_its_rate_is_not(lab):
+    envelope = lab.a.repeat(125)
+    waveform = lab.save("wave", (3000 * envelope * lab.rng.standard_normal(len(envelope))).astype(np.int16))
+    lab.save("centred", envelope - envelope.mean())
+    soundfile.write(lab.folder / "wave.wav", waveform, 8000)
+    sound, other = lab.one(stream1="wave.npy", stream2="centred.npy", stream_fs=8000).streams
+    assert (sound.envelope, other.fs) == (None, 8000)
+    np.testing.assert_array_equal(
+        *(soundfile.read(path)[0] for path in (sound.origins[0].path, lab.folder / "wave.wav"))
+    )

@@ -95,6 +95,9 @@ def cut_eeg(row: Row, library: Library, lasts: float | None = None) -> Stretch:
         notes += _check_values(signals, taken, stretch)
         remarks += _check_gaps(stretch, clock)
         signals = signals if taken.all() else np.where(np.isfinite(signals).any(1)[:, None], bridge(signals), signals)
+    spans = [np.fmax.reduce(signals[n]) - np.fmin.reduce(signals[n]) for n in layout.eeg]
+    if np.fmax.reduce(spans) == 0:
+        raise InputError("every EEG channel is flat in this stretch. Check the file, start and stop.")
     notes += [*layout.notes, *(f"{name} {remark}" for remark in remarks if remark)]
     anchored = row.start is not None or clock[0].start != 0
     return replace(stretch, signals=signals, notes=tuple(notes), anchored=anchored, open_ended=open_ended)
@@ -230,7 +233,7 @@ def _check_values(signals: np.ndarray, taken: np.ndarray, stretch: Stretch) -> l
     if not taken.any():
         return []
     empty = (gaps == taken).all(axis=1)
-    alive = [row for row in layout.eeg if not empty[row]]
+    alive = not empty[list(layout.eeg)].all()
     if broken := [row for row in (*layout.eeg, *layout.eog) if gaps[row].any() and not (alive and empty[row])]:
         names = ", ".join(layout.names[row] for row in broken[:5]) + " and more" * (len(broken) > 5)
         at = stretch.start + gaps[broken].any(axis=0).argmax() / stretch.fs
@@ -238,8 +241,6 @@ def _check_values(signals: np.ndarray, taken: np.ndarray, stretch: Stretch) -> l
             f"it has NaN or infinite values in {names}, first at {at:g} s. "
             "Repair them, avoid them with start and stop, or set those channels aside with data.aux."
         )
-    if not any(np.ptp(signals[row, taken]) for row in alive):
-        raise InputError("every EEG channel is flat in this stretch. Check the file, start and stop.")
     gaps[list(layout.eeg)] = False  # Preprocessing drops or rebuilds those.
     signals[gaps] = 0
     # Markers and slow sensors are mostly blank by design.

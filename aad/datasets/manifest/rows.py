@@ -237,6 +237,6 @@ def _tidy(column: str, text: str) -> str:
 def _is_garbled(text: str) -> bool:
     """Other scripts, read as Windows-1252, give symbols and long runs of accents that Western words lack."""
     symbols = [
-        char for char in text if not (char.isascii() or char.isalpha() or char in "°\u2013\u2014\u2018\u2019“”€…")
+        char for char in text if not (char.isascii() or char.isalpha() or char in "\xa0°\u2013\u2014\u2018\u2019“”€…")
     ]
     return bool(symbols or re.search(r"[^\x00-\x7f]{3}", text))
