@@ -40,6 +40,7 @@ class Estimator(ClosedForm):
         self.packages = {*TRUSTED, *(target.partition(".")[0] for target in texts(spec, "_target_"))}
         self.unfitted = build(spec, {"n_channels": signal.n_channels, "n_classes": signal.n_classes, "fs": signal.fs})
         self.by_length: dict[int, Any] = {}
+        self.shortest_window = signal.windows[0]
         if not hasattr(self.unfitted, "predict"):
             raise InputError(f"{self.unfitted} is no classifier: it cannot predict. End a pipeline with one.")
 

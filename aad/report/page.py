@@ -142,7 +142,7 @@ def _topographies(selection: Selection, quick: bool) -> Iterator[Block]:
     )
     for index, entry in enumerate(selection.entries):
         try:
-            model = entry.run.model("final" if "final" in entry.run.info["chosen"] else None)
+            model = entry.run._for_drawing("final" if "final" in entry.run.info["chosen"] else None)
             if (kernels := model.kernels()) is None:
                 yield f"{entry.name} has no weights that span the EEG channels."
                 continue

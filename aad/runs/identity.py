@@ -61,4 +61,10 @@ def _targets(study: Study) -> list[Any]:
 def _code_of(target: Any) -> str:
     if target.__module__.startswith("aad."):
         return text_hash(Path(str(sys.modules[target.__module__].__file__)))
+    package = target.__module__.partition(".")[0]
+    if package != "torch" and is_library(package) and not hasattr(target, "decodes"):
+        # To follow an adapted network or estimator through all of its library would take minutes.
+        file = str(getattr(sys.modules.get(target.__module__), "__file__", ""))
+        version = str(getattr(sys.modules.get(package), "__version__", ""))
+        return digest([target.__name__, version, text_hash(Path(file)) if file.endswith(".py") else ""])
     return object_digest(target)
