@@ -4,6 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache, cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Splitter:
     def __init__(self, trials: Sequence[Trial], seed: int) -> None:
         self.trials, self.seed = trials, seed
         self.azimuths, self._strata = cache(self._find_azimuths), cache(self._find_strata)
-        self.talkers = cache(self._find_talkers)
+        self.talkers, self._tags = cache(self._find_talkers), cache(self._find_tags)
 
     @cached_property
     def audio(self) -> SharedAudio:
@@ -69,7 +70,7 @@ class Splitter:
     def by_subject(self, pool: Segments) -> dict[str, Segments]:
         pools: dict[str, list[Segment]] = {}
         for segment in pool:
-            pools.setdefault(self.subject(segment), []).append(segment)
+            pools.setdefault(self.trials[segment.trial].subject, []).append(segment)
         return {subject: tuple(segments) for subject, segments in pools.items()}
 
     def _find_azimuths(self, segment: Segment) -> frozenset[int]:
@@ -83,7 +84,12 @@ class Splitter:
 
     def sides(self, segments: Iterable[Segment]) -> set[bool]:
         """Whether left (False) and right (True) are attended in these segments."""
-        return {azimuth > 0 for azimuth in self.positions(segments) if azimuth}
+        found: set[bool] = set()
+        for segment in segments:
+            found.update(azimuth > 0 for azimuth in self.azimuths(segment) if azimuth)
+            if len(found) == 2:
+                break
+        return found
 
     def _find_talkers(self, number: int) -> tuple[str | None, ...]:
         """A trial's attended talkers, in order; None for one without a name."""
@@ -119,9 +125,11 @@ class Splitter:
         return [(without(pool, fold), tuple(sorted(fold))) for fold in folds if fold]
 
     def _find_strata(self, group: Segments) -> tuple[Counter[tuple[str, str]], ...]:
-        sides = Counter((self.subject(s), f"right {side}") for s in group for side in self.sides([s]))
-        finer = Counter((self.subject(s), f"at {tag}") for s in group for tag in self.azimuths(s) or [self.talker(s)])
-        return sides, finer
+        return tuple(Counter(chain(*level)) for level in zip(*map(self._tags, group), strict=True))
+
+    def _find_tags(self, segment: Segment) -> tuple[list[tuple[str, str]], ...]:
+        subject, finer = self.subject(segment), self.azimuths(segment) or [self.talker(segment)]
+        return [(subject, f"right {side}") for side in self.sides([segment])], [(subject, f"at {tag}") for tag in finer]
 
     def balanced(self, groups: Sequence[Segments], most: int) -> list[Split]:
         """As many folds as have every side in both training and test, up to `most`; none if two cannot be had.

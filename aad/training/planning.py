@@ -72,6 +72,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     classes = Directions("extreme").fit(trials) if example.uses_position else directions
     refitted = isinstance(example, ClosedForm) and not study.recipe.refine and study.protocol.training != "finetune"
     account = draw_up(trials, folds, classes, refitted) | {"listeners": listeners}
+    account["features"] = list(study.preprocess.features) if study.preprocess.has_features else []
     caveats |= imbalance(account)
     warnings += [*scarcity(account, study.protocol), *code_warnings(study)]
     warnings += [*unheard_hooks(study, example), *unused, *study.remarks]

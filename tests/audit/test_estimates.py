@@ -76,3 +76,11 @@ def test_the_permutation_test_keeps_its_level_and_finds_an_effect(runs, subjects
     assert 0.02 < np.mean(p <= 0.05) < 0.08
     draws[0, 0] += 10
     assert 0 < permutation_p(null_distribution(draws[0], independent)) <= 0.05
+
+
+@pytest.mark.parametrize("directions", [False, True])
+def test_ties_are_guesses_and_a_block_is_one_unit(directions):
+    labels = {"subject": "S1", "trial": list("abcd"), "condition": "A", "window": 1.0, "target": [0, 0, 1, 1]}
+    scores = pd.DataFrame(labels | {"score_0": 1.0, "score_1": 1.0})
+    found = accuracy(by_trial(scores, 1.0, directions, {("S1", "b"): "a"}))
+    assert (found.value, found.reference, found.units) == (0.5, 0.5, 3)

@@ -18,6 +18,8 @@ def evidence(value, margin, p, **fields):
         (evidence(0.3, 0.2, 0.9), "undecided"),
         (evidence(0.5, 0.01, 0.5, doubt="Folds failed."), "undecided"),
         (evidence(0.7, 0.1, 0.001, doubt="Folds failed."), "alarm"),
+        (evidence(0.9, 0.2, 0.25), "suspect"),
+        (evidence(0.9, 0.2, 0.25).only_if(0.4), "undecided"),
         (evidence(0.7, 0.1, 0.001).only_if(0.4), "undecided"),
     ],
 )

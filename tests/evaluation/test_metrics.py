@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.io import loadmat
 
-from aad.evaluation.metrics import accuracy_table, hits, mesd_table
+from aad.evaluation.metrics import accuracy_table, hits, mesd_table, tie_label
 
 
 def table(values, target=0, **columns):
@@ -50,3 +50,23 @@ def test_accuracies_equal_the_authors_on_das_2015(real_data):
     )
     found = accuracy_table(scores)["accuracy"].to_numpy().reshape(16, 6)[:, ::-1]
     np.testing.assert_allclose(found, stored["acc"], rtol=1e-12)
+
+
+def test_ties_at_a_very_short_window_give_no_accuracy_and_a_label():
+    scores = table([[1, 1], [1, 0], [1, 0], [1, 0]], window=[0.1, 0.1, 0.5, 2.0])
+    assert accuracy_table(scores)["window"].tolist() == [0.5, 2.0]
+    assert "50% at 0.1 s" in tie_label(scores)["ties"] and not tie_label(scores[2:])
+
+
+def test_listeners_who_guess_are_marked_though_their_mesd_is_finite():
+    windows, rng = np.array([1, 2, 5, 10, 20, 30]), np.random.default_rng(0)
+    curves = [
+        pd.DataFrame({"subject": k, "window": windows, "n": 3000 // windows, "chance": 0.5}).assign(
+            accuracy=lambda rows, k=k: rng.binomial(rows["n"], 0.5 if k else 0.55) / rows["n"]
+        )
+        for k in range(61)
+    ]
+    result = mesd_table(pd.concat(curves))
+    assert result["above_chance"][0] and result["above_chance"][1:].mean() < 0.1
+    assert np.isfinite(result["mesd"]).mean() > 0.9
+    assert result["note"].str.startswith("not above chance").tolist() == (~result["above_chance"]).tolist()

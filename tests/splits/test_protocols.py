@@ -210,3 +210,16 @@ def test_validation_takes_no_positions_last_trial():
     trials = [replace(trial("S1", k, k, 0, 1), azimuths=np.array([k % 8 * 20 - 70, 0])) for k in range(16)]
     for fold in Protocol().make_folds(trials):
         assert sides(trials, fold.train) == sides(trials, fold.train + fold.validation)
+
+
+def test_trimming_leaves_whole_segments():
+    trials = das(1)
+    folds = Protocol(split="segments", trim=60, hold_out_audio=False).make_folds(trials)
+    assert [fold.test[0].stop - fold.test[0].start for fold in folds] == [60] * 72
+
+
+def test_fine_tuning_can_start_from_another_dataset():
+    trials = clean(3)
+    for fold in Protocol(training="finetune").make_folds(trials, n_training=24):
+        assert subjects(trials, fold.pretraining.train + fold.pretraining.validation) == {"S0", "S1"}
+        assert subjects(trials, fold.train + fold.test) == {"S2"}

@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+import pytest
+
+from aad.audit.routine import with_design_checks
+from aad.trial import Origin
+from tests.audit.plans import planned
+
+CSP = ("model=csp", "model.bands=[[2,8]]")
+
+
+def said(*overrides, change=None):
+    """The labels and the warnings that the checks add."""
+    plan = planned(*overrides, change=change)
+    checked = with_design_checks(plan)
+    warnings = [text.partition(":")[0] for text in checked.warnings if text not in plan.warnings]
+    return [label for label in checked.caveats if label not in plan.caveats], warnings
+
+
+@pytest.mark.parametrize(
+    "overrides", [(), CSP, ("data.shared_audio=true",), ("data.n_talkers=3", "data.switch_every=2")]
+)
+def test_a_clean_design_hears_nothing(overrides):
+    assert said(*overrides) == ([], [])
+
+
+def test_a_shortcut_is_a_label_only_for_a_model_that_can_take_it():
+    assert said(*CSP, "data.blocked=true") == (["trial order"], [])
+    assert said("data.blocked=true") == ([], ["Trial order"])
+    assert "Talker alone" in said("data.one_talker=true")[1]
+    assert "talker alone" in said("model=nn_sr", "data.one_talker=true")[0]
+
+
+def test_a_story_that_tells_the_side_matters_unless_it_is_held_out():
+    def change(trial):
+        return {"story": f"{trial.attended_azimuth[0]} {trial.order // 8}"}
+
+    assert said(*CSP, change=change) == ([], ["Story alone"])
+    assert said(*CSP, "protocol=leave_story_speaker_out", change=lambda t: change(t) | {"streams": ()}) == ([], [])
+
+
+def test_a_louder_target_is_heard_even_in_five_trials():
+    def change(trial):
+        louder = [
+            replace(s, envelope=s.envelope * (1 + 2 * (k == trial.attended[0]))) for k, s in enumerate(trial.streams)
+        ]
+        return {"streams": tuple(louder)}
+
+    assert said("data.n_subjects=1", "data.n_trials=5", change=change) == ([], ["Audio alone"])
+
+
+def test_the_pieces_of_a_recording_do_not_follow_the_order():
+    def cut(trial):
+        side = {"attended": trial.order // 4 % 2, "azimuths": [-90, 90], "streams": (), "story": None}
+        start = 6 * (trial.order % 4)
+        return side | {"recordings": (Origin(f"{trial.subject}/{trial.order // 4}", start, start + 6),)}
+
+    assert said(*CSP, change=cut) == ([], [])
+    assert said(*CSP, change=lambda trial: cut(trial) | {"recordings": ()}) == (["trial order"], [])
