@@ -39,3 +39,9 @@ def lab(tmp_path):
     from tests.datasets.manifest.lab import Lab
 
     return Lab(tmp_path)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing the page takes longer than a small run."""
+    monkeypatch.setattr("aad.report.page.write_report", lambda *args, **options: None)

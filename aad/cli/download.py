@@ -4,6 +4,7 @@ aad download data=fuglsang2018 'data.subjects=[1,2]'
 aad download data=fuglsang2018 data.layout=preprocessed
 aad download data=das2015 data.root=/scratch/das2015
 aad download data=avgc
+aad download data=fuglsang2020 'data.subjects=[1,21]'
 """
 
 import sys
@@ -29,7 +30,8 @@ def main(argv: Sequence[str]) -> int:
     datasets = [source for source in sources if isinstance(source, PublicDataset)]
     if not datasets:
         raise InputError(
-            f"data={sources[0].name} needs no download. Name data=fuglsang2018, data=das2015 or data=avgc."
+            f"data={sources[0].name} needs no download, or is not on Zenodo (see docs/datasets.md). "
+            "Name data=fuglsang2020, data=fuglsang2018, data=das2015 or data=avgc."
         )
     for dataset in datasets:
         subjects = dataset.wanted_subjects()

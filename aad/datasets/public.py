@@ -1,6 +1,5 @@
 """What the public datasets share: finding their files below a root, and saying how to get those that are missing."""
 
-import os
 import re
 import shlex
 from abc import abstractmethod
@@ -9,13 +8,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
+from aad.datasets.folder import FolderDataset, natural_order
 from aad.datasets.release import Part, Release, format_size
-from aad.datasets.source import Source, Subjects, select_subjects
+from aad.datasets.source import Subjects, select_subjects
 from aad.errors import InputError, check_choice
 from aad.files import data_dir
 
 RAW, PREPROCESSED = "raw", "preprocessed"
-_MAX_DEPTH = 6
 
 
 class MissingDataset(InputError):
@@ -35,8 +34,8 @@ class MissingDataset(InputError):
         return type(self), (str(self), self.dataset, self.subjects, self.size, self.options)
 
 
-class PublicDataset(Source):
-    """A dataset on Zenodo, with one file a subject, in any folders below `root`.
+class PublicDataset(FolderDataset):
+    """A dataset on Zenodo, with its subjects' files in any folders below `root`.
 
     Args:
         root: The dataset's folder; by default the one that `aad download` fills.
@@ -58,8 +57,8 @@ class PublicDataset(Source):
     ) -> None:
         check_choice("data.layout", layout, ("auto", RAW, PREPROCESSED))
         check_choice("data.audio", audio, (True, False))
-        self.root = (data_dir() / self.name if root is None else Path(str(root)).expanduser()).absolute()
-        self.selection, self.montage, self.layout, self.audio = subjects, montage, layout, audio
+        super().__init__(root, subjects, montage)
+        self.layout, self.audio = layout, audio
 
     @abstractmethod
     def parts(self) -> list[Part]:
@@ -74,9 +73,7 @@ class PublicDataset(Source):
         return ""
 
     def subjects(self) -> list[str]:
-        if self.root.is_file():
-            raise InputError(f"data.root is the file {self.root}, but must be the folder that holds the dataset.")
-        on_disk = _natural_order(set(self._recordings))
+        on_disk = natural_order(self._recordings)
         wanted = self.wanted_subjects()
         if not on_disk or (wanted and set(wanted) - set(on_disk)):
             absent = wanted and [subject for subject in wanted if subject not in on_disk]
@@ -96,7 +93,7 @@ class PublicDataset(Source):
         """The subjects that `data.subjects` names, on disk or not; None if it names none."""
         if self.selection is None:
             return None
-        return select_subjects(_natural_order({*self._recordings, *self.release.subjects}), self.selection)
+        return select_subjects(natural_order({*self._recordings, *self.release.subjects}), self.selection)
 
     def remarks(self) -> list[str]:
         remarks = []
@@ -115,9 +112,7 @@ class PublicDataset(Source):
 
     def _chosen(self) -> list[str]:
         """The selected subjects that are on disk."""
-        return [
-            name for name in self.wanted_subjects() or _natural_order({*self._recordings}) if name in self._recordings
-        ]
+        return [name for name in self.wanted_subjects() or natural_order(self._recordings) if name in self._recordings]
 
     def files(self, subject: str) -> list[Path]:
         layout, path = self.recording(subject)
@@ -140,7 +135,7 @@ class PublicDataset(Source):
         for name in names:
             if name.lower() in self.sounds:
                 return self.sounds[name.lower()]
-        command = self.download_command(_natural_order(set(self._recordings)))
+        command = self.download_command(natural_order(self._recordings))
         raise InputError(f"{where}: the sound file {names[0]} is not in {self.root}. Fetch it with:\n\n    {command}")
 
     def _rivals(self, subject: str) -> list[str]:
@@ -165,7 +160,7 @@ class PublicDataset(Source):
         ]
         lines = [
             problem + f" It is still packed in {archives}." * (not size),
-            f"It is a download of about {format_size(size)} {source}:" if size else "Unzip it there, or run:",
+            f"It is a download of about {format_size(size)} {source}:" if size else "Unpack it there, or run:",
             f"\n    {self.download_command(subjects)}\n",
             *options,
         ]
@@ -196,21 +191,6 @@ class PublicDataset(Source):
             self.__dict__.pop(name, None)
 
     @cached_property
-    def index(self) -> list[Path]:
-        """The files below the root, nearest first, through links and without hidden ones."""
-        files: list[Path] = []
-        seen = set()
-        for folder, subfolders, names in os.walk(self.root, followlinks=True):
-            real = Path(folder).resolve()
-            if real in seen or len(Path(folder).parts) > len(self.root.parts) + _MAX_DEPTH:
-                subfolders.clear()
-                continue
-            seen.add(real)
-            subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
-            files += [Path(folder, name) for name in names if not name.startswith(".")]
-        return sorted(files, key=lambda path: (len(path.parts), path.parts))
-
-    @cached_property
     def sounds(self) -> dict[str, Path]:
         """The sound files by their names in lower case."""
         return {path.name.lower(): path for path in reversed(self.index) if path.suffix.lower() == ".wav"}
@@ -223,10 +203,6 @@ class PublicDataset(Source):
                 layout, subject = identity
                 found[subject].setdefault(layout, []).append(path)
         return dict(found)
-
-
-def _natural_order(subjects: set[str]) -> list[str]:
-    return sorted(subjects, key=lambda subject: (len(subject), subject))
 
 
 def _quote_for_hydra(text: str) -> str:

@@ -117,7 +117,7 @@ def _noise(scorer: Scorer, batch: int) -> dict[str, Tensor]:
         eeg = vectors * values.clamp_min(0).sqrt() @ eeg
     if not scorer.reads_streams:
         return {"eeg": eeg}
-    envelopes = torch.randn(batch, model.signal.n_streams, span, generator=generator)
+    envelopes = torch.randn(batch, model.signal.n_streams, *scorer.stream_rows, span, generator=generator)
     gain = model.front.envelope_gain
     return {"eeg": eeg, "envelopes": envelopes if gain is None else envelopes / gain}
 

@@ -25,7 +25,8 @@ class Tape:
         return self._first + self._samples.shape[1]
 
     def append(self, samples: np.ndarray) -> None:
-        self._samples = np.concatenate([self._samples, samples], axis=1, dtype=np.float32)
+        rows = samples.reshape(len(self._samples), samples.shape[-1])
+        self._samples = np.concatenate([self._samples, rows], axis=1, dtype=np.float32)
 
     def take(self, starts: np.ndarray, length: int) -> np.ndarray:
         """(window, row, time). Beyond the end it is zero too."""
@@ -48,6 +49,7 @@ class Scorer:
         look_ahead: Seconds of signal that the model needs after a window.
         caveats: The checkpoint's, and what has been noticed since.
         eeg, envelopes, azimuths: The tapes to append to.
+        stream_rows: The axis that speech features add to a stream, if the model takes any.
     """
 
     def __init__(self, model: Decoder, window: float, adapter: Adapter | None = None) -> None:
@@ -56,6 +58,7 @@ class Scorer:
         self.before, self.after = model.context
         self.look_ahead = self.after / self.fs
         self.reads_streams = model.decodes == "stream"
+        self.stream_rows = (model.signal.n_rows,) if model.signal.features else ()
         self.caveats = caveats_of(model)
         self._order_matters: dict[int, bool] = {}
         if self.length not in map(model.signal.samples, model.signal.windows):
@@ -70,7 +73,8 @@ class Scorer:
         self._places = max(talkers, self.model.signal.n_streams) if self.reads_streams else 0
         if self._places not in self._order_matters:
             self._order_matters[self._places] = self._try_out()
-        self.eeg, self.envelopes = Tape(self.model.signal.n_channels, self.before), Tape(self._streams, self.before)
+        self.eeg = Tape(self.model.signal.n_channels, self.before)
+        self.envelopes = Tape(self._streams * self.model.signal.n_rows, self.before)
         self.azimuths = Tape(talkers)
         self._learnt_until, self._level_checked = 0, False
 
@@ -104,6 +108,7 @@ class Scorer:
             eeg, envelopes = self.eeg.take(starts, span), self.envelopes.take(starts, span)
             whole = np.isfinite(eeg).all(axis=(1, 2)) & np.isfinite(envelopes).all(axis=(1, 2))
             if whole.any():
+                envelopes = envelopes.reshape(len(starts), self._streams, *self.stream_rows, span)
                 rows, inputs = rows[whole], (torch.from_numpy(eeg[whole]), torch.from_numpy(envelopes[whole]))
                 self._check_level(inputs[0][0])
                 scores[rows] = self._call(*inputs, self.azimuths_at(ends[rows]))
@@ -126,8 +131,9 @@ class Scorer:
         total = np.zeros(azimuths.shape)
         for turn in range(turns):
             order = np.where(placed, by_position, np.roll(by_position, turn, axis=1))
-            arranged = envelopes.take_along_dim(torch.from_numpy(order)[..., None], dim=1)
-            scores = self.model(eeg, torch.nn.functional.pad(arranged, (0, 0, 0, self._places - self._streams)))
+            arranged = envelopes.new_zeros(len(eeg), self._places, *envelopes.shape[2:])
+            arranged[:, : self._streams] = envelopes[torch.arange(len(eeg))[:, None], torch.from_numpy(order)]
+            scores = self.model(eeg, arranged)
             total += np.take_along_axis(scores.numpy(), order.argsort(axis=1), axis=1)
         return total / turns
 
@@ -141,8 +147,8 @@ class Scorer:
     def _try_out(self) -> bool:
         """Check on noise that the model takes this window and this many streams. Say if their order matters."""
         signal, span = self.model.signal, self.before + self.length + self.after
-        noise = torch.randn(2, signal.n_channels + self._places, span, generator=torch.Generator().manual_seed(0))
-        eeg, envelopes = noise.split([signal.n_channels, self._places], dim=1)
+        shapes, generator = [(signal.n_channels,), (self._places, *self.stream_rows)], torch.Generator().manual_seed(0)
+        eeg, envelopes = (torch.randn(2, *shape, span, generator=generator) for shape in shapes)
         refusal = f"{name_of(self.model)} cannot decode windows of {self.window:g} s"
         if self._places > signal.n_streams:
             refusal += f" with {self._places} streams, as it was trained on {signal.n_streams}"

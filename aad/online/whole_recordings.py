@@ -176,7 +176,7 @@ def _decode(tracker: Tracker, versions: Sequence[Trial]) -> Decoded:
         scorer.eeg.append(version.eeg)
         scorer.azimuths.append(version.azimuths)
         if scorer.reads_streams:
-            scorer.envelopes.append(version.as_tested().envelopes)
+            scorer.envelopes.append(version.as_tested().features)
     directions = directions_of(tracker.scorers[0].model)
     talkers = np.broadcast_to(np.arange(trial.n_talkers)[:, None], trial.azimuths.shape)
     places = directions.of_talkers(trial.azimuths) if directions else talkers

@@ -6,6 +6,8 @@ import aad
 from tests.datasets import layout_files
 from tests.datasets.planted import NOISE, Plant, generator
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 FEW = "preprocess.channels=[Fp1,AF7,AF3,F1]"
 SHAPES = {"fuglsang2020": {"channels": 4}}
 
@@ -28,7 +30,7 @@ def test_ridge_finds_a_planted_response(tmp_path, data):
     run = train(tmp_path, data, [1], Plant(response=4), "windows=[2]", "protocol.folds=2", seconds=8)
     assert run.accuracy["accuracy"].min() > 0.9
     assert ("match-mismatch" in run.caveats) == (data == "sparrkulee")
-    for name in ("accuracy.csv", "mesd.csv", "report.html"):
+    for name in ("accuracy.csv", "mesd.csv"):
         assert ("match-mismatch" in (run.path / name).read_text("utf-8")) == (data == "sparrkulee")
 
 

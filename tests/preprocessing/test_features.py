@@ -1,16 +1,20 @@
 import numpy as np
+import pandas as pd
 import pytest
 import soundfile
 import torch
 from scipy.signal import butter, sosfilt
 
 import aad
+from aad.cli import main
 from aad.errors import InputError
 from aad.preprocessing.pipeline import preprocess_trial
 from aad.preprocessing.settings import Preprocess
 from aad.trial import Origin, Stream, Trial
 from tests.datasets.planted import envelope, generator, write_sound
 from tests.dsp.speech_model import write_speech_model
+
+pytestmark = pytest.mark.usefixtures("no_report")
 
 BANDS = [(100, 400), (500, 1000), (1200, 2000), (2400, 3800)]
 
@@ -127,6 +131,21 @@ def test_the_reduction_is_fitted_on_the_folds_training_data_and_kept_in_its_chec
     np.testing.assert_allclose(model(*window).detach(), row[["score_0", "score_1"]], atol=1e-3)
     with pytest.raises(InputError, match="takes 9 row"):
         model(window[0], window[1][:, :, 0])
+
+
+def test_a_model_with_features_decodes_recordings_as_its_run_did(banded, tmp_path):
+    run = banded("model=cca", "preprocess.features=[envelope,mel]", "preprocess.components=3", "model.envelope_lag=0.3")
+    checkpoint, table = run.path / "folds/S1-1/model.ckpt", tmp_path / "decisions.csv"
+    assert main(["decode", str(checkpoint), run.config["data"]["path"], "--output", str(table)]) == 0
+    both = run.scores.query("fold == 'S1-1'").astype({"trial": int}).merge(pd.read_csv(table), on=["trial", "start"])
+    assert len(both) == 30
+    np.testing.assert_allclose(both["score_0"], both["score_stream1"], atol=1e-3)
+
+
+@pytest.mark.slow
+def test_a_model_with_features_exports(banded, tmp_path):
+    run = banded("model=cca", "preprocess.features=[envelope,mel]", "preprocess.components=3", "model.envelope_lag=0.3")
+    assert main(["export", str(run.path / "folds/S1-1/model.ckpt"), "--output", str(tmp_path / "model.onnx")]) == 0
 
 
 def kuruvila(real_data, *options):

@@ -7,13 +7,16 @@ import pytest
 import aad
 from aad.errors import InputError
 from aad.evaluation.statistics import unpaired_test
+from aad.report.blocks import Table
+from aad.report.groups import groups
 from aad.report.page import write_report
+from aad.report.selection import Selection
 
 
-def listeners(groups):
+def listeners(names):
     """Only the EEG of the group `<b>hearing` follows the sound."""
     rng = np.random.default_rng(0)
-    for number, group in enumerate(groups, 1):
+    for number, group in enumerate(names, 1):
         for name in range(4):
             heard = rng.random((2, 200))
             eeg = rng.normal(size=(2, 200)) + 20 * heard[name % 2] * (group == "<b>hearing")
@@ -23,11 +26,11 @@ def listeners(groups):
             )
 
 
-def test_the_report_shows_each_group_and_compares_them(tmp_path):
+def test_the_report_shows_each_group_and_compares_them(tmp_path, no_report):
     trials = list(listeners(["<b>hearing"] * 4 + ["impaired"] * 4 + [None]))
     run = aad.train("windows=[1]", "protocol.folds=2", f"output={tmp_path / 'run'}", data=trials)
-    write_report([run], tmp_path / "page.html", assets=True)
-    means, tests = (pd.read_csv(tmp_path / "page_assets" / f"{name}.csv") for name in ("by_group", "group_tests"))
+    means, tests = (block.data for block in groups(Selection([run])) if isinstance(block, Table))
+    write_report([run], run.path / "report.html")
     assert means["subjects"].tolist() == [4, 4]
     assert means["mean"][1] == pytest.approx(run.accuracy["accuracy"][4:8].mean())
     assert tests["effect"].tolist() == [1, -1] and tests["p"][0] < 0.05

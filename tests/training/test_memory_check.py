@@ -7,11 +7,11 @@ from aad.errors import InputError
 from aad.training import memory_check
 from tests.small import SMALL
 
-RUN = [*SMALL, "data.n_subjects=4", "protocol=pooled"]
+RUN = [*SMALL, "data.n_subjects=4", "protocol=pooled", "model.inner_folds=2"]
 NEEDED = 4 * 8 * 12 * 20 * (14 * 4 + 2 * 4 + 2)
 
 
-def test_a_run_that_cannot_fit_says_what_would_before_it_starts(tmp_path, monkeypatch):
+def test_a_run_that_cannot_fit_says_what_would_before_it_starts(tmp_path, monkeypatch, no_report):
     monkeypatch.setattr(memory_check, "free_memory", lambda: NEEDED)
     with pytest.raises(InputError, match="takes 507 kB") as refusal:
         aad.train(RUN, f"output={tmp_path / 'run'}")
