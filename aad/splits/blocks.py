@@ -15,6 +15,7 @@ CLOSE = 15.0
 """Seconds. After a longer pause, a trial with the same label is a new one."""
 
 ABUTTING = 1.0
+FEWEST_BLOCKS = 3
 ROUNDING = 0.1
 """Seconds of overlap that typed times and a change of rate can cause."""
 
@@ -100,8 +101,8 @@ class Blocks:
             # Many tables always list the attended stream first. A pause and a new sound then tell of a new trial.
             if before.same_as(after) and (not constant or pause < ABUTTING or _sounds(earlier) & _sounds(later)):
                 links.append((first, second))
-        # One label throughout one recording: there is no other that a model could tell it from.
-        return [] if constant and len(links) >= len(own) - 1 else links
+        # Without a second label, recognising a recording gains nothing, so it is not worth the folds.
+        return [] if constant and len(own) - len(links) < FEWEST_BLOCKS else links
 
 
 def _label(trial: Trial, end: int) -> Label | None:

@@ -41,14 +41,14 @@ def test_a_stated_block_parts_neighbours_and_joins_files_but_not_subjects():
 
 
 def test_where_the_first_stream_is_always_attended_a_pause_and_a_new_sound_begin_a_trial():
-    def listed(step, sound, files="ab"):
+    def listed(step, sound, files="abc"):
         trials = [trial for file in files for trial in rows("LL", step, file, azimuths=[np.nan] * 2)]
         streams = [(Stream(origins=(Origin(sound or trial.name, 0, 10),)), Stream()) for trial in trials]
         return Blocks([replace(trial, streams=own) for trial, own in zip(trials, streams, strict=True)]).of
 
-    assert listed(14, None) == [0, 1, 2, 3]
-    assert listed(10, None) == listed(14, "book") == [0, 0, 2, 2]
-    assert listed(10, "book", files="a") == [0, 1]
+    assert listed(14, None) == [0, 1, 2, 3, 4, 5]
+    assert listed(10, None) == listed(14, "book") == [0, 0, 2, 2, 4, 4]
+    assert listed(10, "book", files="ab") == [0, 1, 2, 3]
 
 
 def test_one_block_of_each_side_is_split_under_a_label_that_names_the_column():
