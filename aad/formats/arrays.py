@@ -126,6 +126,10 @@ def _from_mat(reference: Reference, loaded: dict[str, Any]) -> Array:
     if not loaded:
         loaded.update(matlab.load_mat(path))
     key = reference.key or _only_signal([name for name in loaded if not _is_metadata(name)])
+    if not reference.key and isinstance(whole := matlab.unwrap(loaded[key]), dict):  # FieldTrip's or EEGLAB's struct.
+        key += next(
+            (f".{field}" for field, mark in (("trial", "label"), ("data", "srate")) if {field, mark} <= {*whole}), ""
+        )
     value, parent, place = loaded, loaded, 0
     for field, index in re.findall(r"([^.(){}]+)|[({]\s*(.*?)\s*[)}]", key):
         if field:

@@ -21,7 +21,7 @@ _OTHER = re.compile(
 # The 10-05 system's further places, cEEGrid, ANT's equidistant caps, and whatever is said to be in the ear.
 _ELECTRODE = re.compile(
     r"(fp|af|fc|ft|cp|tp|po|cb|sp|oi|[fctpoin]|[afctpoi]{3})(\d\d?h?|z)|[lr]\d\d?[ab]?|\d\d?[lrz][a-e]?|"
-    r".*((?<![a-z])in.?ear|ear\D{0,6}\d|grid|concha|canal).*"
+    r".*((?<![a-z])in.?ear|ear\D{0,6}\d|grid|vertex|vref|concha|canal).*"
 )
 _IN_EAR = re.compile(r"e[lr][a-l]")
 _BANKS = tuple(f"{bank}{n}" for bank in "abcdefgh" for n in range(1, 33))

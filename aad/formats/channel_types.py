@@ -149,7 +149,9 @@ def _evidence(recording: Recording, keys: dict[int, str], montage: str | None) -
         named = {row for row in named if not keys[row].startswith("exg")}
     reasons |= dict.fromkeys(named, "by name")
     if any(recording.labels):
-        reasons |= dict.fromkeys(strangers(left(), montage), "not named as the electrodes are")
+        positions = None if recording.all_placed else recording.positions
+        unplaced = (row for row in strangers(left(), montage) if positions is None or np.isnan(positions[row]).any())
+        reasons |= dict.fromkeys(unplaced, "not named as the electrodes are")
     if rows := list(left()):
         doubtful = [row for row in rows if not is_standard(keys[row])]
         reasons |= _unlike_eeg(recording, rows, doubtful) if doubtful else {}
@@ -170,7 +172,7 @@ def _unlike_eeg(recording: Recording, rows: list[int], doubtful: list[int]) -> d
         habits |= {row: _habit(values[None]) for row, values in zip(flat, recording.whole(flat), strict=True)}
     reasons = {row: habit for row, habit in habits.items() if habit not in ("lively", "flat")}
     if "counting" in reasons.values():  # A device's whole packets, with their spare columns.
-        reasons |= {row: "unused" for row in flat if row not in reasons and not np.nan_to_num(probes[:, row]).any()}
+        reasons |= {row: "unused" for row in flat if row not in reasons and np.isin(probes[:, row], range(256)).all()}
     return reasons
 
 

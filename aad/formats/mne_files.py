@@ -10,7 +10,7 @@ import warnings
 import weakref
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,13 @@ from typing import Any
 import numpy as np
 
 from aad.errors import InputError
-from aad.formats import edf, matlab_header, xdf
+from aad.formats import edf, matlab, matlab_header, xdf
 from aad.formats.clocks import Run
 from aad.formats.markers import Marker
 from aad.formats.recordings import Recording
 from aad.formats.references import companions, suffix_of
 
+_LARGEST_EPOCH = 200_000_000
 _NO_EPOCHS = ("No raw data in", "The number of trials is")
 _PACKAGE = re.compile(
     r"(?:pip install|No module named|[Tt]he (?:module|package)) ['`]?([\w-]+)|the (\S+) module is needed"
@@ -54,7 +55,10 @@ def open_recordings(path: Path, stream: str = "") -> list[Recording]:
                 raise
             return from_epochs(_read_epochs(path))
     warned = " ".join(str(warning.message) for warning in said)
-    recording = from_raw(raw, path)
+    recording = replace(from_raw(raw, path), all_placed=suffix_of(path) == ".cnt")
+    if start := _start_of_set(path):
+        marks = tuple(replace(mark, time=mark.time + start) for mark in recording.annotations)
+        recording = replace(recording, runs=(Run(0, raw.n_times, start, raw.info["sfreq"]),), annotations=marks)
     if "Invalid tag with only" in warned or _lacks_samples(path, raw):
         return [replace(recording, truncated=True)]
     if omitted := re.search(r"Omitted (\d+) annotation", warned):
@@ -87,10 +91,9 @@ def from_epochs(epochs: Any) -> list[Recording]:
     signals, fs, shared = epochs.get_data(verbose="error"), float(epochs.info["sfreq"]), _channels(epochs.info)
     if dropped := sum(bool(reasons) and "IGNORED" not in reasons for reasons in epochs.drop_log):
         shared["notes"] = (f"lacks {dropped} dropped epoch(s). Numbers count the {len(signals)} that remain.",)
-    # Events count samples of the recording, whose rate may have been another. Made-up ones are packed tightly.
+    # Events count samples of the recording, whose rate may have been another. EEGLAB's count those of its epochs.
     times = epochs.events[:, 0] / np.ravel(getattr(epochs, "_raw_sfreq", None) or fs)[0]
-    steps = np.diff(epochs.events[:, 0])
-    is_real = len(steps) > 0 and steps.min() > 1 and "eeglab" not in type(epochs).__name__.lower()
+    is_real = "eeglab" not in type(epochs).__name__.lower() and _could_be_at(signals, np.round(times * fs).astype(int))
     name = "epochs-" + hashlib.sha256(np.ascontiguousarray(signals[0], dtype=np.float32).data).hexdigest()
 
     def epoch(values: np.ndarray, time: float) -> Recording:
@@ -98,11 +101,25 @@ def from_epochs(epochs: Any) -> list[Recording]:
             fetch=lambda start, stop: values[:, start:stop],
             n_samples=values.shape[1],
             runs=(Run(0, values.shape[1], float(epochs.tmin), fs),),
+            is_epoch=True,
             parent=(name, time) if is_real else None,
             **shared,
         )
 
     return list(map(epoch, signals, times.tolist()))
+
+
+def _could_be_at(signals: np.ndarray, starts: np.ndarray) -> bool:
+    """Made-up events are packed tightly, so their epochs would overlap without sharing any signal."""
+    if len(starts) < 2:
+        return False
+    at = int(np.abs(np.diff(starts)).argmin())
+    first, second = sorted((at, at + 1), key=lambda epoch: starts[epoch])
+    shared = signals.shape[2] - (starts[second] - starts[first])
+    if shared < 16:
+        return True
+    one, other = (np.nan_to_num(np.diff(x)) for x in (signals[first, :, -shared:], signals[second, :, :shared]))
+    return bool((one * other).sum() > 0.5 * np.linalg.norm(one) * np.linalg.norm(other))
 
 
 def _channels(info: Any) -> dict[str, Any]:
@@ -141,6 +158,16 @@ def _check_mat(path: Path) -> None:
     with path.open("rb") as file:
         if file.read(6) == b"MATLAB":
             matlab_header.check_whole(path)
+
+
+def _start_of_set(path: Path) -> float:
+    """EEGLAB saves a single epoch as a continuous recording that begins before 0 s, which MNE does not report."""
+    if suffix_of(path) != ".set" or path.stat().st_size > _LARGEST_EPOCH:
+        return 0.0
+    with suppress(InputError):
+        file = matlab.load_mat(path, ["EEG", "xmin"])
+        return min(matlab.number(file.get("EEG", file), "xmin", path), 0.0)
+    return 0.0
 
 
 def _read_epochs(path: Path) -> Any:

@@ -57,6 +57,7 @@ class Recording:
         fs: The rate in Hz, if the file says; the measured one, if it has both.
         in_volts: Whether the file says that its unit is the volt.
         positions: (channel, 3) in the head frame, NaN where the file has none.
+        all_placed: Whether the format gives any channel a position, electrode or not.
         truncated: Whether the file ends sooner than its header says.
         units: Each channel's unit as the file states it, if the format has units.
         rates: The rate at which each channel is stored, if the format lets them differ.
@@ -66,6 +67,7 @@ class Recording:
         first_time: The first sample's time on another clock that the file's users see.
         annotations: The markers that are not in a trigger channel.
         events: Further ones, whose times count samples, since the rate may be unknown.
+        is_epoch: Whether it is one of a file of epochs.
         parent: For an epoch, the recording that it was cut from, and the time of its 0 there.
         fetch_rows: Gives some channels whole, where that is quicker than `fetch`.
         notes: What every user of the file should be told. They go on from its name.
@@ -80,6 +82,7 @@ class Recording:
     positions: np.ndarray | None = None
     bads: tuple[str, ...] = ()
     truncated: bool = False
+    all_placed: bool = False
     units: tuple[str, ...] = ()
     rates: tuple[float, ...] = ()
     left_out: tuple[str, ...] = ()
@@ -88,6 +91,7 @@ class Recording:
     first_time: float = 0.0
     annotations: tuple[Marker, ...] = ()
     events: tuple[Marker, ...] = ()
+    is_epoch: bool = False
     parent: tuple[str, float] | None = None
     fetch_rows: Callable[[list[int]], np.ndarray] | None = None
     notes: tuple[str, ...] = ()

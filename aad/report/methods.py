@@ -23,7 +23,7 @@ _DIRECTIONS = {
 _NORMALISED = {"channel": "each channel of each trial", "trial": "each trial", "segment": "each {segment:g} s segment"}
 _WITH_ADVICE = (
     *("shares trials", "shares audio", "one-sided folds", "unbalanced", "ties"),
-    *("trial order", "talker alone", "story alone", "audio alone"),
+    *("trial order", "talker alone", "story alone", "audio alone", "stimulus in EEG"),
 )
 """The labels whose last sentence is advice, which has no place in a paper."""
 _FEATURES = {

@@ -156,20 +156,27 @@ def test_epochs_of_arrays(lab):
     assert "single channels cannot be chosen" in lab.refusal({"eeg": "eeg.npy:2"}).lower()
 
 
-@pytest.mark.parametrize("cell", ["s-epo.fif:3", "s.set:3", "s.mat:data.trial{3}"])
+@pytest.mark.parametrize("cell", ["s-epo.fif:3", "s.set:3", "one.set", "s.mat:data.trial{3}"])
 def test_an_epoch_lines_up_at_its_zero(lab, cell):
     signals = np.concatenate([np.ones((3, 4, FS // 2)), epochs_of(lab)], axis=2)
     events = np.array([[5000 * n + 100, 0, 1] for n in range(3)])
     epochs = mne.EpochsArray(signals * 1e-6, mne.create_info(NAMES, FS, "eeg"), events, -0.5, verbose="error")
     epochs.save(lab.folder / "s-epo.fif", verbose="error")
     epochs.export(lab.folder / "s.set", verbose="error")
+    epochs[2].export(lab.folder / "one.set", verbose="error")
     fields = {"trial": mat_files.cell(list(signals)), "time": mat_files.cell([epochs.times] * 3), "fsample": FS}
     scipy.io.savemat(lab.folder / "s.mat", {"data": fields})
     trial = lab.one(eeg=cell)
     assert_eeg(trial, lab.eeg)
     assert trial.notes == ()
+    typed = lab.one(eeg=cell, start=0 if ":3" in cell else 0.5)
+    assert_eeg(typed, lab.eeg)
+    assert len(typed.notes) == (":3" not in cell)
     if "fif" in cell:
         assert trial.recordings[0].start == 10100 / FS
+        epochs.events[:, 0] = [0, 10, 20]
+        epochs.save(lab.folder / "made-up-epo.fif", verbose="error")
+        assert lab.one(eeg="made-up-epo.fif:3").recordings[0].start == 0
         epochs.drop([0], verbose="error").save(lab.folder / "s-epo.fif", overwrite=True, verbose="error")
         assert "lacks 1 dropped epoch" in lab.one(eeg="s-epo.fif:2").notes[0]
 

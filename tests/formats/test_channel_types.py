@@ -75,3 +75,10 @@ def test_files_with_no_channel_of_the_type_eeg(lab, kinds):
     trial = lab.one(eeg="s_raw.fif")
     np.testing.assert_allclose(trial.eeg, lab.eeg[:3], rtol=1e-5)
     assert (trial.positions is None) == ("ecog" in kinds)
+
+
+def test_a_position_in_the_file_makes_an_electrode(lab):
+    raw = mne.io.RawArray(lab.noise(8) * 1e-6, mne.create_info([*SCALP, "cheek", "Ton"], FS, "eeg"), verbose="error")
+    raw.info["chs"][6]["loc"][:3] = 0.05
+    raw.save(lab.folder / "s_raw.fif", verbose="error")
+    assert lab.one(eeg="s_raw.fif").aux_channels == ("Ton",)

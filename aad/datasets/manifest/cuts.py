@@ -12,7 +12,7 @@ from aad.dsp.gaps import bridge
 from aad.errors import InputError
 from aad.formats.audio import MAX_HOURS, SLOWEST_SOUND
 from aad.formats.channel_types import Layout
-from aad.formats.clocks import Clock, Run, shifted
+from aad.formats.clocks import Clock, Run
 from aad.formats.markers import by_label
 from aad.formats.recordings import Recording
 
@@ -60,17 +60,17 @@ def cut_eeg(row: Row, library: Library, lasts: float | None = None) -> Stretch:
     """Read a row's EEG. The streams last `lasts` seconds at most. An error's message goes on from the file's name."""
     recording, layout, name = library.recording(row.eeg), library.layout(row.eeg, row.eog), row.eeg.path.name
     fs, notes = _rate(row, recording, library.options.eeg_fs)
-    clock, first_time = recording.clock(fs), recording.first_time
-    if row.eeg.is_array and isinstance(row.start, float):  # Typed times count from an array's first sample.
-        clock, first_time = shifted(clock, -clock[0].start), clock[0].start
-    doubt = ""
+    clock = recording.clock(fs)
+    # Only in a file of epochs is there no doubt that typed times count from its 0, and not from its first sample.
+    origin = clock[0].start if isinstance(row.start, float) and not recording.is_epoch else 0.0
+    doubt, first_time = "", origin or recording.first_time
     if abs(first_time) > 1 / fs and any(isinstance(time, float) for time in (row.start, row.stop)):
+        advice = f"add {-first_time:g} s" if first_time < 0 else f"subtract {first_time:g} s, or name the markers"
         doubt = (
-            f"begins at {first_time:g} s of the clock that its {'times' if row.eeg.is_array else 'events'} use, but "
-            f"start and stop count from its first sample. If they are on that clock, subtract {first_time:g} s"
-            f"{'' if row.eeg.is_array else ', or name the markers'}."
+            f"begins at {first_time:g} s of the clock that its {'times' if origin else 'events'} use, but "
+            f"start and stop count from its first sample. If they are on that clock, {advice}."
         )
-    start, stop = _times(row, library, clock)
+    start, stop = _times(row, library, clock, origin)
     open_ended = stop is None and lasts is not None and (isinstance(row.start, Cue) or clock[0].start < 0)
     if open_ended and lasts is not None and start + lasts < clock[-1].stop:
         stop = start + lasts
@@ -130,11 +130,11 @@ def _rate(row: Row, recording: Recording, usual: float | None) -> tuple[float, l
     return typed, [f"The EEG is read at eeg_fs = {typed:g} Hz, although its file holds a rate of {own:g} Hz."]
 
 
-def _times(row: Row, library: Library, clock: Clock) -> tuple[float, float | None]:
+def _times(row: Row, library: Library, clock: Clock, origin: float) -> tuple[float, float | None]:
     """Seconds. Without a start, an epoch begins at its 0."""
 
     def seconds(time: float | Cue, after: float | None = None) -> float:
-        return resolve(time, library.markers(row.eeg, clock[0].fs), after) if isinstance(time, Cue) else time
+        return resolve(time, library.markers(row.eeg, clock[0].fs), after) if isinstance(time, Cue) else origin + time
 
     start = max(clock[0].start, 0.0) if row.start is None else seconds(row.start)
     stop = None if row.stop is None else seconds(row.stop, start)
@@ -244,5 +244,7 @@ def _check_values(signals: np.ndarray, taken: np.ndarray, stretch: Stretch) -> l
     gaps[list(layout.eeg)] = False  # Preprocessing drops or rebuilds those.
     signals[gaps] = 0
     # Markers and slow sensors are mostly blank by design.
-    names = ", ".join(layout.names[row] for row in layout.aux if 0 < gaps[row].mean() < 0.5 or empty[row])
+    names = ", ".join(
+        layout.names[row] for row in layout.aux if 0 < gaps[row].mean() < 0.5 or (empty[row] and row in layout.eog)
+    )
     return [f"Missing values in the auxiliary channels {names} were set to 0."] if names else []

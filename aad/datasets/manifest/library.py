@@ -63,7 +63,7 @@ class Library:
                     )
                 return recordings.from_array(array, self._n_expected)
             epochs = self._file(reference)
-            if reference.channel is not None and not epochs[0].runs:
+            if reference.channel is not None and not epochs[0].is_epoch:
                 raise InputError(f"it is one continuous recording. {_WHOLE.capitalize()}")
             if len(epochs) > 1 or reference.channel is not None:
                 check_epoch(reference.channel, len(epochs), reference)
