@@ -1,12 +1,13 @@
 """Attention markers from decoders that are fitted to the decision window itself."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
+from weakref import WeakKeyDictionary, ref
 
 import torch
 from torch import Tensor
 
-from aad.batches.store import Part
+from aad.batches.store import Part, Store
 from aad.batches.windows import Windows
 from aad.dsp.channels import channel_key, find_channels
 from aad.dsp.spatial import CHANNEL_SETS
@@ -19,8 +20,15 @@ from aad.models.base.shared_folds import SharedFit, union
 from aad.models.base.signal_spec import SignalSpec
 from aad.solvers.least_squares import LeastSquares
 from aad.solvers.moments import lagged
+from aad.splits.folds import Segment
 
 FRONTO_CENTRAL = CHANNEL_SETS["lasso28"]
+
+Known = dict[tuple[Segment, int], Tensor]
+"""The markers (stream, penalty) of windows, by their segment and start."""
+
+_KNOWN: WeakKeyDictionary[SharedFit, tuple[Callable[[], Store | None], dict[float, Known]]] = WeakKeyDictionary()
+"""The store that a model was fitted on, and its markers by window length. They are no part of the model's copies."""
 
 
 class AdaptiveLasso(SharedFit):
@@ -76,26 +84,48 @@ class AdaptiveLasso(SharedFit):
 
     def fit_together(self, models: Sequence[Self], parts: Sequence[Part]) -> None:
         data, members = union(parts)
-        tallies = torch.stack([self._tally(data, seconds) for seconds in self.signal.windows], dim=1)
+        found = {seconds: self._try_penalties(data, seconds) for seconds in self.signal.windows}
+        tallies = torch.stack([tally for tally, _ in found.values()], dim=1)
+        shared = ref(data.store), {seconds: known for seconds, (_, known) in found.items()}
         for model, tally in zip(models, torch.tensordot(members.double(), tallies, dims=1), strict=True):
             best = first_best(tally)
             chosen = [self.penalties[index] for index in best]
             model.penalty.copy_(torch.tensor(chosen))
+            _KNOWN[model] = shared
             model.chosen.update(penalty=self.by_window(chosen), channels=[self.signal.channels[r] for r in self.rows])
 
-    def _tally(self, data: Part, seconds: float) -> Tensor:
-        """The number of windows that are decoded correctly, (segment, penalty)."""
+    def _try_penalties(self, data: Part, seconds: float) -> tuple[Tensor, Known]:
+        """The number of windows that are decoded correctly, (segment, penalty), and their markers."""
         penalties = self.penalty.new_tensor(self.penalties)
         tally = penalties.new_zeros(len(data), len(penalties), dtype=torch.float64)
-        windows, hits = Windows(data, seconds, context=self.context), []
+        windows = Windows(data, seconds, context=self.context)
         if len(penalties) == 1 or not windows:
-            return tally
-        for batch in windows.batches(BATCH_SAMPLES):
-            eeg, envelopes = self.front(batch.eeg, batch.envelopes)
-            markers = self._markers(eeg, envelopes, penalties)
-            attended = markers.take_along_dim(batch.target[:, None, None], dim=1)
-            hits.append((markers >= attended).sum(1) == 1)
-        return tally.index_add_(0, torch.as_tensor(windows.segment, device=tally.device), torch.cat(hits).double())
+            return tally, {}
+        batches = windows.batches(BATCH_SAMPLES)
+        markers = torch.cat([self._markers(*self.front(batch.eeg, batch.envelopes), penalties) for batch in batches])
+        target, segment = (
+            torch.as_tensor(each, device=tally.device) for each in (windows.batch_target, windows.segment)
+        )
+        hits = (markers >= markers.take_along_dim(target[:, None, None], dim=1)).sum(1) == 1
+        return tally.index_add_(0, segment, hits.double()), dict(zip(_names(windows), markers.cpu(), strict=True))
+
+    @torch.no_grad()
+    def score(self, windows: Windows) -> Tensor:
+        """A window's markers depend on no other data, so those that fitting has worked out are looked up."""
+        store, by_length = _KNOWN.get(self, (lambda: None, {}))
+        known, names = by_length.get(windows.seconds, {}), _names(windows)
+        usable = store() is windows.part.store and not windows.part.store.impostors and not list(self.front.buffers())
+        if not (usable and names and all(name in known for name in names)):
+            return super().score(windows)
+        penalty = self.penalty[self.signal.window_index(windows.length)]
+        column = int((penalty.new_tensor(self.penalties) - penalty).abs().argmin())
+        markers = torch.stack([known[name] for name in names])[..., column]
+        return markers.gather(1, torch.as_tensor(windows.order)).to(penalty.device)
+
+
+def _names(windows: Windows) -> list[tuple[Segment, int]]:
+    segments = windows.part.segments
+    return [(segments[index], start) for index, start in zip(windows.segment, windows.start.tolist(), strict=True)]
 
 
 def _default_rows(signal: SignalSpec) -> list[int]:

@@ -6,21 +6,23 @@ from zlib import crc32
 
 import numpy as np
 import torch
-from sklearn.svm import SVC
 from torch import Tensor
 
 from aad.batches.store import Part
 from aad.batches.windows import Windows
+from aad.layers.network_parts import full_precision
 from aad.models.base.direction import OneVsAll, Spatial
 from aad.models.base.hyperparameters import positive, whole_number
 from aad.models.base.inner_folds import labelled
 from aad.models.base.shared_folds import union
 from aad.models.base.signal_spec import SignalSpec
 from aad.models.base.window_statistics import Spans, spans_by_segment
-from aad.solvers.riemann import logm, tangent_vectors, whitener
+from aad.solvers.riemann import BATCH, NearbyTangents, logm, tangent_vectors, whitener
 from aad.solvers.shrinkage import scatter, shrunk_covariance
+from aad.solvers.svm import linear_svm
 
-BATCH = 128
+MANY_FITS = 40
+"""From this many fits on the same trials, they share their eigendecompositions and guess each other's SVM."""
 
 
 class Riemann(Spatial):
@@ -65,7 +67,9 @@ class Riemann(Spatial):
 
     def _tangents(self, covariances: Tensor, length: int) -> Tensor:
         """Map (window, band, channel, channel) to (window, 1, feature)."""
-        return tangent_vectors(covariances, self.whitening[length]).flatten(1)[:, None]
+        whitening = self.whitening[length]
+        with full_precision(whitening.device):
+            return tangent_vectors(covariances.to(whitening), whitening).flatten(1)[:, None]
 
     def fit_together(self, models: Sequence[Self], parts: Sequence[Part]) -> None:
         data, members = union(labelled(parts))
@@ -82,12 +86,7 @@ class Riemann(Spatial):
                     if needed[spans.rows].any()
                 ]
             )
-            logarithms = torch.cat([logm(batch) for batch in covariances.split(BATCH)])
-            for model, rows in zip(models, used[:, needed], strict=True):
-                if rows.any():
-                    model.whitening[length] = whitener(logarithms[rows].mean(0, dtype=torch.float64))
-                    features = torch.cat([model._tangents(batch, length) for batch in covariances[rows].split(BATCH)])
-                    model._solve_classifier(length, features[:, 0], own.target[needed][rows])
+            _fit_length(models, length, covariances, used[:, needed], own.target[needed])
         for model, member in zip(models, members.cpu().numpy(), strict=True):
             directions = [len(np.unique(own.target[member[own.segment]])) for own in windows]
             lengths = self.stand_ins(directions, enough=self.signal.n_classes)
@@ -107,19 +106,40 @@ class Riemann(Spatial):
             row[order[row[order]][self.max_windows :]] = False
         return used
 
-    def _solve_classifier(self, length: int, features: Tensor, labels: np.ndarray) -> None:
-        gram = (features @ features.T).cpu().double().numpy()
-        balanced = torch.stack([features[labels == label].mean(0) for label in np.unique(labels)]).mean(0)
+    def solve_classifier(self, length: int, features: Tensor, labels: np.ndarray, like: "Riemann | None") -> None:
+        shares = [(labels == label) / np.sum(labels == label) for label in np.unique(labels)]
+        balanced = features.new_tensor(np.mean(shares, axis=0)) @ features
         for head, target in enumerate(self.classifier.targets):
             own = labels == target
             if own.all() or not own.any():
                 self.classifier.set_constant(length, head, seen=bool(own.any()))
                 continue
-            # The seed is never used, but without one scikit-learn would draw from NumPy's global generator.
-            svm = SVC(C=self.cost, kernel="precomputed", class_weight="balanced", random_state=0).fit(gram, own)
-            weight = features.new_tensor(svm.dual_coef_[0]) @ features[svm.support_]
-            bias = float(svm.intercept_[0])
+            guess = like and (like.classifier.weight[length, head], float(like.classifier.bias[length, head]))
+            weight, bias = linear_svm(features, own, self.cost, guess)
             self.classifier.set_head(length, head, weight, bias, float(weight @ balanced) + bias)
+
+
+def _fit_length(
+    models: Sequence[Riemann], length: int, covariances: Tensor, used: np.ndarray, labels: np.ndarray
+) -> None:
+    """Fit each model on the windows that its row of `used` (model, window) picks."""
+    shares = covariances.new_tensor(used / used.sum(1, keepdims=True).clip(1), dtype=torch.float64)
+    batches = zip(shares.split(BATCH, dim=1), covariances.split(BATCH), strict=True)
+    means = torch.as_tensor(sum(torch.tensordot(share, logm(batch).double(), dims=1) for share, batch in batches))
+    nearby = NearbyTangents(covariances, whitener(means[used.any(1)].mean(0))) if len(models) >= MANY_FITS else None
+    # The last fit with the most windows is the best guess at the next.
+    like, most = None, 0
+    for model, mean, own in zip(models, means, used, strict=True):
+        if not own.any():
+            continue
+        model.whitening[length] = whitener(mean)
+        rows = torch.as_tensor(np.flatnonzero(own), device=covariances.device)
+        features = nearby.at(model.whitening[length], rows) if nearby else None
+        if features is None:
+            features = torch.cat([model._tangents(covariances[batch], length) for batch in rows.split(BATCH)])
+        model.solve_classifier(length, features.flatten(1), labels[own], like)
+        if nearby and len(rows) >= most:
+            like, most = model, len(rows)
 
 
 def _covariances(windows: Tensor) -> Tensor:

@@ -25,6 +25,7 @@ class _Eigh(torch.autograd.Function):
 
 def eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
     """The rising eigenvalues (..., n) and the eigenvectors, as columns, of the symmetric part of (..., n, n)."""
+    matrix = matrix.to(torch.promote_types(matrix.dtype, torch.float32))  # No device has it in half precision.
     return _Eigh.apply((matrix + matrix.mT) / 2)
 
 

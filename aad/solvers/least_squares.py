@@ -1,14 +1,17 @@
 """Least-squares problems in a form that is cheap to solve again for each penalty: ridge paths, and the lasso."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from aad.solvers.eigen import eigh
+from aad.solvers.moments import mean_power
 
 RELAXATION = 1.8
 BALANCE_EVERY = 5
+SETTLED = 1e-9
 
 
 class LeastSquares(NamedTuple):
@@ -63,14 +66,20 @@ class LeastSquares(NamedTuple):
         coefficients = self.target[:, :, None] / (self.power[:, None] + penalties.to(self.power)[..., None])
         return (coefficients.flatten(1, 2) @ self.design).unflatten(1, coefficients.shape[1:3]) * self.gain[..., None]
 
-    def lasso(self, penalties: Tensor, iterations: int) -> Tensor:
+    def lasso(
+        self, penalties: Tensor, iterations: int, settle: bool = False, offset: Callable[[Tensor], Tensor] | None = None
+    ) -> Tensor:
         """The same for the penalty on |w|₁, by ADMM (Boyd et al., 2011).
 
         The number of iterations is fixed, so that no solution depends on the other problems of its batch.
+
+        Args:
+            settle: End sooner once no weight moves by more than `SETTLED` of the largest.
+            offset: Maps the present weights (problem, target * penalty, feature) to an addition to their targets.
         """
         shape = *self.target.shape[:2], penalties.shape[-1]
         slope = (penalties.to(self.power) / 2).expand(shape).flatten(1)[..., None]
-        target = self.target.repeat_interleave(shape[2], dim=1)
+        target = given = self.target.repeat_interleave(shape[2], dim=1)
         # `state` is the sparse iterate plus the scaled dual variable, which is its part within the threshold.
         state = (target / (self.power + slope)) @ self.design
         least = slope / self.design.shape[-1]  # A step beyond the largest possible eigenvalue of X'X gains nothing.
@@ -84,10 +93,35 @@ class LeastSquares(NamedTuple):
                 change = change.maximum(least / threshold)
                 threshold, dual = threshold * change, dual * change
                 state = sparse + dual
+            if offset and iteration % BALANCE_EVERY == 0:
+                target = given + offset(state - dual)
+            before = state
             misfit = torch.baddbmm(target, state.sub(dual, alpha=2), self.design.mT, alpha=-1)
             step = misfit / (self.power + slope / threshold)
             state = torch.baddbmm(state.sub(dual, alpha=RELAXATION), step, self.design, alpha=RELAXATION)
+            if (
+                settle
+                and iteration % 10 == 9
+                and ((state - before).abs().amax(-1) <= SETTLED * state.abs().amax(-1)).all()
+            ):
+                break
         return (state - state.clamp(-threshold, threshold)).unflatten(1, shape[1:]) * self.gain[..., None]
+
+
+def lasso_without(xx: Tensor, xy: Tensor, penalties: Tensor, iterations: int) -> Tensor:
+    """For X'X (piece, feature, feature) and X'y (piece, feature), the lasso on all pieces but one, for each in turn.
+
+    Returns weights (piece, penalty, feature). All work with the eigendecomposition of the whole, in which the piece
+    left out is cancelled at the present weights. That converges to the same solution, and fast if pieces are small.
+    """
+    whole = xx.sum(0)
+    exact = LeastSquares.of_moments(whole[None], (xy.sum(0) - xy).T[None])
+    as_target = exact.design[0].T / (_nonzero(exact.power[0]) * mean_power(whole))
+
+    def cancel(weights: Tensor) -> Tensor:
+        return ((weights.to(xx).view(len(xx), len(penalties), -1) @ xx).flatten(0, 1) @ as_target).to(weights)[None]
+
+    return exact.single().lasso(penalties, iterations, offset=cancel)[0].to(xx)
 
 
 def _size(weights: Tensor) -> Tensor:

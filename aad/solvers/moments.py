@@ -1,5 +1,6 @@
 """Second moments of lagged EEG and envelopes. They add up over segments, so any fold's is a sum of stored ones."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import torch
@@ -35,16 +36,27 @@ class Moments(NamedTuple):
         size = max(1, CHUNK_BYTES // self.xx[0].nbytes)
         return [slice(low, low + size) for low in range(0, count, size)]
 
+    def sums(self, members: Tensor) -> Iterator[Tensor]:
+        """The `xx` of `combine` for one row after another, each in the same tensor. It is quick if rows are alike."""
+        total, present = torch.zeros_like(self.xx[0]), set[int]()
+        for row in members.cpu().numpy():
+            wanted = set(row.nonzero()[0].tolist())
+            if len(wanted ^ present) >= len(wanted):
+                total, present = total.zero_(), set()
+            for index in sorted(wanted ^ present):
+                total.add_(self.xx[index], alpha=1 if index in wanted else -1)
+            present = wanted
+            yield total
+
     def correlations(self, members: Tensor, weights: Tensor) -> Tensor:
         """Pearson's r (sum, decoder) between the first target and the output of weights (sum, decoder, feature)."""
         found = weights.new_empty(weights.shape[:2])
         distinct, kind = members.unique(dim=0, return_inverse=True)
-        for index, row in enumerate(distinct):
-            xx, xy, yy = (moment[row].sum(0) for moment in self)
-            decoders = weights[kind == index]
-            power = ((decoders @ xx) * decoders).sum(-1) * yy[0, 0]
-            found[kind == index] = (decoders @ xy)[..., 0] * power.clamp_min(TINY).rsqrt()
-        return found
+        xy, yy = (torch.tensordot(members.to(each), each, dims=1) for each in (self.xy[..., :1], self.yy[:, :1, 0]))
+        for rows, xx in zip(kind.argsort().split(kind.bincount().tolist()), self.sums(distinct), strict=True):
+            decoders = weights[rows]
+            found[rows] = ((decoders @ xx) * decoders).sum(-1)
+        return (weights @ xy)[..., 0] * (found * yy).clamp_min(TINY).rsqrt()
 
 
 def lagged(eeg: Tensor, taps: int) -> Tensor:

@@ -8,6 +8,9 @@ from aad.solvers.moments import TINY, Moments, mean_power
 TOLERANCE = 1e-8
 USUAL_STEPS = 12
 
+QUICK_TOLERANCE, QUICK_STEPS, LONGEST_STEP = 1e-5, 16, 30
+"""For single precision. A longer step than this shows a matrix that is too far from diagonal for it."""
+
 
 def regularised(gram: Tensor, penalty: Tensor | float) -> Tensor:
     """Add `penalty` (...) times the mean diagonal entry to the diagonal of (..., n, n)."""
@@ -36,26 +39,52 @@ def ridge_paths(moments: Moments, members: Tensor, penalties: Tensor) -> Tensor:
     """
     total = moments.xx.sum(0)
     values, basis = torch.linalg.eigh(total)
+    paths = total.new_empty(len(members), len(penalties), len(total))
+    left = torch.arange(len(members), device=members.device)
     # Either the moments are turned into the basis once, or every step's residuals are: whichever takes fewer products.
-    turned = len(moments.xx) * len(basis) < USUAL_STEPS * len(members) * len(penalties)
-    if turned:
-        original, moments = moments, Moments(torch.empty_like(moments.xx), basis.T @ moments.xy, moments.yy)
-        for xx, out in zip(original.xx, moments.xx, strict=True):
-            torch.matmul(basis.T @ xx, basis, out=out)
-    paths = []
-    for rows in moments.chunks(len(members)):
+    if len(moments.xx) * len(basis) < USUAL_STEPS * len(members) * len(penalties):
+        paths, solved = _turned_paths(moments, members, penalties, basis, mean_power(total))
+        left = left[~solved]
+    for rows in (left[chunk] for chunk in moments.chunks(len(left))):
         xx, xy, _ = moments.combine(members[rows])
         level = mean_power(xx)[:, None, None]
-        diagonal = xx.diagonal(dim1=1, dim2=2)[:, None] if turned else level * values / mean_power(total)
         shifts = level * penalties[:, None]
-        paths.append(_conjugate_gradients(xx, xy.mT, shifts, 1 / (diagonal + shifts), None if turned else basis))
-    return torch.cat(paths) @ basis.T if turned else torch.cat(paths)
+        scale = 1 / (level * values / mean_power(total) + shifts)
+        steps = max(40, len(total) // 10)  # Beyond this, an eigendecomposition is cheaper.
+        weights, solved, _ = _conjugate_gradients(xx, xy.mT, shifts, scale, basis, TOLERANCE, steps)
+        if not solved.all():
+            powers, vectors = torch.linalg.eigh(xx[~solved])
+            weights[~solved] = (xy[~solved].mT @ vectors / (powers[:, None] + shifts[~solved])) @ vectors.mT
+        paths[rows] = weights
+    return paths
 
 
-def _conjugate_gradients(xx: Tensor, yx: Tensor, shifts: Tensor, scale: Tensor, basis: Tensor | None) -> Tensor:
+def _turned_paths(
+    moments: Moments, members: Tensor, penalties: Tensor, basis: Tensor, level: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The paths, and for which folds they hold. Nearly diagonal matrices lose nothing in single precision."""
+    xx, xy = torch.empty_like(moments.xx, dtype=torch.float32), basis.T @ moments.xy
+    for own, turned in zip(moments.xx, xx, strict=True):
+        turned.copy_((basis.T / level) @ own @ basis)
+    peak = xy.abs().max().clamp_min(TINY)
+    scaled, found = Moments(xx, (xy / peak).float(), moments.yy.float()), []
+    for rows in scaled.chunks(len(members)):
+        xx, xy, _ = scaled.combine(members[rows])
+        shifts = mean_power(xx)[:, None, None] * penalties.float()[:, None]
+        scale = 1 / (xx.diagonal(dim1=1, dim2=2)[:, None] + shifts)
+        weights, solved, longest = _conjugate_gradients(xx, xy.mT, shifts, scale, None, QUICK_TOLERANCE, QUICK_STEPS)
+        found.append((weights, solved & (longest <= LONGEST_STEP)))
+    weights, solved = map(torch.cat, zip(*found, strict=True))
+    return weights.to(basis) @ (basis.T * (peak / level)), solved
+
+
+def _conjugate_gradients(
+    xx: Tensor, yx: Tensor, shifts: Tensor, scale: Tensor, basis: Tensor | None, tolerance: float, steps: int
+) -> tuple[Tensor, Tensor, Tensor]:
     """Solve w (xx + shift) = yx for xx (fold, n, n), yx (fold, 1, n) and shifts (fold, penalty, 1).
 
-    The preconditioner is the diagonal `scale` (fold, penalty, n), in `basis` if there is one.
+    The preconditioner is the diagonal `scale` (fold, penalty, n), in `basis` if there is one. Returns the weights, and
+    for each fold whether they are within the tolerance, and its longest step.
     """
 
     def precondition(residual: Tensor) -> Tensor:
@@ -64,18 +93,14 @@ def _conjugate_gradients(xx: Tensor, yx: Tensor, shifts: Tensor, scale: Tensor, 
     weights, residual = torch.zeros_like(scale), yx.expand_as(scale).clone()
     direction = precondition(residual)
     error = (residual * direction).sum(-1, keepdim=True)
-    goal = error * TOLERANCE**2
-    for _ in range(max(40, xx.shape[-1] // 10)):  # Beyond this, an eigendecomposition is cheaper.
+    goal, longest, tiny = error * tolerance**2, torch.zeros_like(error), torch.finfo(xx.dtype).tiny ** 0.8
+    for _ in range(steps):
         product = (direction @ xx.mT).addcmul_(direction, shifts)  # The same as with xx, but BLAS is faster.
-        step = error / (direction * product).sum(-1, keepdim=True).clamp_min(TINY)
+        step = error / (direction * product).sum(-1, keepdim=True).clamp_min(tiny)
         weights.addcmul_(direction, step)
         scaled = precondition(residual.addcmul_(product, step, value=-1))
-        previous, error = error, (residual * scaled).sum(-1, keepdim=True)
+        previous, error, longest = error, (residual * scaled).sum(-1, keepdim=True), longest.maximum(step)
         if (error <= goal).all():
-            return weights
-        direction = scaled.addcmul_(direction, error / previous.clamp_min(TINY))
-
-    slow = ~(error <= goal).flatten(1).all(1)
-    values, vectors = torch.linalg.eigh(xx[slow])
-    weights[slow] = (yx[slow] @ vectors / (values[:, None] + shifts[slow])) @ vectors.mT
-    return weights
+            break
+        direction = scaled.addcmul_(direction, error / previous.clamp_min(tiny))
+    return weights, (error <= goal).flatten(1).all(1), longest.flatten(1).amax(1)

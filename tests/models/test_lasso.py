@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 import torch
@@ -9,6 +11,7 @@ from aad.models.adaptive_lasso import FRONTO_CENTRAL, AdaptiveLasso
 from aad.models.averaged import AveragedDecoders
 from aad.models.base.signal_spec import SignalSpec
 from aad.models.lasso import Lasso
+from aad.solvers.least_squares import lasso_without
 from tests.models.planted import design, fitted, joined, listening, part, stored, weights
 
 PENALTIES = (1.0, 0.2, 0.03)
@@ -99,3 +102,23 @@ def test_the_adaptive_lasso_takes_28_channels_of_a_named_cap():
     model = AdaptiveLasso(SignalSpec(20, tuple(BIOSEMI64)))
     assert sorted(BIOSEMI64[row] for row in model.rows) == sorted(FRONTO_CENTRAL)
     assert len(model.rows) == 28
+
+
+def test_inner_folds_that_share_an_eigendecomposition_reach_their_own_solutions():
+    pieces = [design(trial) for trial in listening(count=8)]
+    pieces = [(x - x.mean(0), y - y.mean()) for x, y in pieces]
+    xx, xy = (torch.tensor(np.array(each)) for each in zip(*((x.T @ x, x.T @ y) for x, y in pieces), strict=True))
+    found = lasso_without(xx, xy, torch.tensor(PENALTIES[1:]), 300)
+    for out, paths in enumerate(found):
+        x, y = map(np.concatenate, zip(*pieces[:out], *pieces[out + 1 :], strict=True))
+        expected = np.array([peer("lasso", x, y, penalty) for penalty in PENALTIES[1:]])
+        np.testing.assert_allclose(paths, expected, atol=1e-3 * abs(expected).max())
+
+
+def test_the_adaptive_lasso_looks_up_the_windows_that_it_has_seen(monkeypatch):
+    model, store = fitted(AdaptiveLasso, listening(count=3), windows=(5.0,), penalties=PENALTIES)
+    windows = Windows(part(store, [2, 0]), 5.0, context=model.context).arrange(np.random.default_rng(0))
+    expected = deepcopy(model).score(windows)
+    assert len(model.score(Windows(store.part(), 5.0, 1.0, model.context))) > len(expected)
+    monkeypatch.delattr(AdaptiveLasso, "_markers")
+    torch.testing.assert_close(model.score(windows), expected, atol=1e-4, rtol=0)

@@ -32,3 +32,16 @@ def test_the_choice_of_windows_does_not_depend_on_other_folds():
     torch.testing.assert_close(models[1].whitening, alone.whitening)
     assert not alone.whitening.allclose(fitted(Riemann, trials[4:])[0].whitening, atol=1e-3)
     assert accuracy(alone, part(store, range(4)), 1) > 0.8
+
+
+def test_fits_that_share_their_work_equal_those_that_do_not(monkeypatch):
+    store, signal = stored(facing(gain=0.6))
+    parts = [part(store, [number for number in range(12) if number != test]) for test in range(4)]
+    plain, shared = ([Riemann(signal) for _ in parts] for _ in range(2))
+    Riemann.fit_folds(plain, parts)
+    monkeypatch.setattr("aad.models.riemann.MANY_FITS", 2)
+    Riemann.fit_folds(shared, parts)
+    windows = Windows(store.part(), 1.0, context=plain[0].context)
+    for one, other in zip(plain, shared, strict=True):
+        torch.testing.assert_close(other.score(windows), one.score(windows), atol=5e-3, rtol=0)
+    assert not plain[1].classifier.weight.equal(shared[1].classifier.weight)

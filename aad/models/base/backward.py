@@ -114,8 +114,8 @@ class Penalised(Backward):
         self.penalties = penalty_grid(penalties)
         self.inner_folds = whole_number("inner_folds", inner_folds, least=2)
 
-    def paths(self, moments: Moments, members: Tensor, penalties: Tensor) -> Tensor:
-        """Weights (fold, penalty, feature) for the sums of moments that `members` (fold, pool) picks."""
+    def paths(self, moments: Moments, pools: Pools, penalties: Tensor) -> Tensor:
+        """The inner folds' weights (fold, penalty, feature), from each pool's moments."""
         raise NotImplementedError
 
     def solve(self, moments: Moments, penalties: Tensor) -> Tensor:
@@ -129,7 +129,7 @@ class Penalised(Backward):
             penalties = moments.xx.new_tensor(self.penalties)
             best = torch.zeros_like(pools.owner[: len(pools.parts)])
             if has_choice:
-                paths = self.paths(moments, pools.train, penalties)
+                paths = self.paths(moments, pools, penalties)
                 best = self.best_penalties(pools, moments, paths, self.signal.windows[-1])
             chosen, chunks = penalties[best], moments.chunks(len(best))
             weights = torch.cat([self.solve(moments.combine(pools.whole[rows]), chosen[rows]) for rows in chunks])

@@ -47,7 +47,7 @@ def lessons(folder, name="crnn_reg", folds=range(3), dropout=0.0, augment=None, 
         torch.manual_seed(fold)
         model = replace(study.model, arguments=arguments)(replace(spec, classes=("a", "b"), windows=(2.0,)))
         model.make_optimizer = study.recipe.optimizer
-        model.make_scheduler = partial(ReduceLROnPlateau, factor=0.5, patience=0, threshold=0.003)
+        model.make_scheduler = partial(ReduceLROnPlateau, factor=0.5, patience=0, threshold=0.003 * 4**fold)
         train, validation = store.part(map(Segment, range(2 + fold))), store.part([Segment(6)])
         data = FoldData(train, validation, 2, 2, model.context, 5, seed=fold, augment=augment)
         data.full_batches = True
