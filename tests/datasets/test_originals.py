@@ -8,10 +8,14 @@ import pytest
 
 import aad
 from aad.cli import main
-from aad.config.compose import quote
+from aad.config.build import resolve
+from aad.config.compose import compose, quote
 from aad.datasets.avgc import AVGC
 from aad.datasets.das2015 import Das2015
+from aad.datasets.ds004015 import DS004015
 from aad.datasets.fuglsang2018.reader import Fuglsang2018
+from aad.datasets.fuglsang2020 import Fuglsang2020
+from aad.datasets.sparrkulee import SparrKULee
 from aad.dsp.channels import BIOSEMI64
 from aad.errors import InputError
 from aad.files import data_dir
@@ -70,11 +74,36 @@ def test_avgc():
             assert trial.attended_azimuth[38399] == -trial.attended_azimuth[38400]
 
 
+def test_fuglsang2020():
+    dataset = held(Fuglsang2020)
+    for subject in dataset.subjects():
+        trials, number = list(dataset.read(subject)), int(subject[4:])
+        assert len(trials) == 32 and all(38 < trial.duration < 53 for trial in trials)
+        assert {(trial.fs, trial.channels) for trial in trials} == {(512, BIOSEMI64)}
+        assert (trials[0].group == "hearing-impaired") == (number <= 20 or number in (41, 42))
+
+
+def test_ds004015():
+    options = resolve(compose(["data=ds004015"]))["data"]
+    dataset = held(DS004015, **{key: value for key, value in options.items() if key not in ("_target_", "root")})
+    for subject in dataset.subjects():
+        trials = list(dataset.read(subject))
+        assert len(trials) == {"sub-002": 4, "sub-005": 3, "sub-006": 3}.get(subject, 5)
+        assert all(trial.eeg.shape[0] == 18 and 540 < trial.duration < 660 for trial in trials)
+
+
+def test_sparrkulee():
+    dataset = held(SparrKULee)
+    seconds = sum(trial.duration for subject in dataset.subjects() for trial in dataset.read(subject))
+    assert 0 < seconds < 160 * 3600 and (len(dataset.subjects()) < 85 or seconds > 140 * 3600)
+
+
 @pytest.mark.parametrize(
     ("kind", "window", "published"),
     [
         (Das2015, 10, 0.726),  # Geirnaert et al., in AlexanderBertrandLab/AAD-performance-curve-modeling.
         (Fuglsang2018, 10, 0.811),  # The linear baseline in babibo180918/AADNet.
+        (Fuglsang2020, 5, 0.773),  # The ridge baseline in saliAlavi/coupleflow.
         (AVGC, 60, 0.77),  # The label check in Mike-boop/cnsp_datasets.
     ],
 )
