@@ -14,5 +14,5 @@ hydra:
     params:
       model: ridge,csp
       separation: clean,none,beamformer,blind
-      scene.snr: 20,0
-      scene.reverberation: 0.2,0.6
+      scene.snr: 10,0
+      scene.reverberation: 0.3,0.6

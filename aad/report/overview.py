@@ -141,7 +141,9 @@ def _said_once(entries: Sequence[Entry], said: Sequence[tuple[Note, Entry]]) -> 
         sentences = []
         for group in grouped(same_label, lambda item: item[0]):
             text, names = group[0][0][1], [entry.name for _, entry in group]
-            sentences.append(text if len(names) == len(entries) else f"{text} ({'; '.join(names)})")
+            others = [entry.name for entry in entries if entry.name not in names]
+            which = f"all but {'; '.join(others)}" if 3 * len(others) < len(names) else "; ".join(names)
+            sentences.append(f"{text} ({which})" if others else text)
         yield same_label[0][0][0], " ".join(sentences)
 
 

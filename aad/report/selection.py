@@ -240,7 +240,10 @@ def _give_names(entries: Sequence[Entry]) -> None:
         for key in sorted(differing(twins), key=lambda key: not key.endswith(".name")):
             if len({(entry.name, repr(entry.settings.get(key))) for entry in twins}) > len({e.name for e in twins}):
                 for entry in twins:
-                    entry.name += f", {key.removesuffix('.name')}={as_typed(entry.settings.get(key))}"
+                    if key == "separation.name":
+                        entry.name += f", separation={entry.run.info.get('separation', {}).get('name', 'clean')}"
+                    elif key in entry.settings or not key.startswith(("scene.", "separation.")):
+                        entry.name += f", {key.removesuffix('.name')}={as_typed(entry.settings.get(key))}"
 
     for twins in grouped(entries, lambda entry: entry.name):
         if len(twins) > 1:

@@ -17,11 +17,12 @@ NOT_NEEDED = "not needed"
 
 AXES = {
     "correlation": "Correlation with the talker's clean envelope",
-    "contrast": "The same, less that with the other talkers'",
+    "contrast": "Contrast between the talkers",
 }
 EXPLANATION = (
     "The quality is that of the envelopes as the decoder gets them: their correlation with the same talker's clean "
-    "envelope, and with the other talkers' (crosstalk). A decoder needs the difference of the two."
+    "envelope, and with the other talkers' (crosstalk). What leaks into all streams alike does not sway a choice, so "
+    "the contrast correlates the differences between the separated envelopes with those between the clean ones."
 )
 
 
@@ -58,14 +59,14 @@ def _row(entry: Entry, window: float) -> dict[str, Any]:
         "separation": record.get("name", "clean" if needs_sound else NOT_NEEDED),
         "train_on": record.get("train_on", ""),
         **{key: (record.get("scene") or {}).get(key) for key in ("reverberation", "snr")},
-        "correlation": 1.0 if needs_sound and not record else None,
+        **dict.fromkeys(AXES, 1.0 if needs_sound and not record else None),
         "crosstalk": None,
         "accuracy": summary["mean"],
         "error": summary["error"],
         "chance": entry.run.accuracy["chance"].mean(),
     }
     if _quality(entry):
-        row |= pd.DataFrame(_quality(entry)).groupby("subject")[["correlation", "crosstalk"]].mean().mean().to_dict()
+        row |= pd.DataFrame(_quality(entry)).groupby("subject")[[*AXES, "crosstalk"]].mean().mean().to_dict()
     return row
 
 
@@ -89,20 +90,15 @@ def _figure(rows: pd.DataFrame, trials: pd.DataFrame | None) -> Figure:
                 lines = [axes.axhline(100 * mean, color=style["color"], linestyle="--") for mean in own["accuracy"]]
                 series.append((lines[0], f"{first['model']}, from the EEG alone"))
                 continue
-            x, style = _measure(own, measure), style | {"linestyle": "none", "markersize": 5}
+            x, style = own[measure].astype(float), style | {"linestyle": "none", "markersize": 5}
             low, high = (100 * (own["accuracy"] + sign * own["error"]) for sign in (-1, 1))
             axes.vlines(x, low, high, color=style["color"], linewidth=0.8)
             series.append((axes.plot(x, 100 * own["accuracy"], **style)[0], _name(first, kinds)))
         if trials is not None:
-            axes.plot(_measure(trials, measure), 100 * trials["accuracy"], ".", color=GREY, alpha=0.35, zorder=1)
+            axes.plot(trials[measure], 100 * trials["accuracy"], ".", color=GREY, alpha=0.35, zorder=1)
         chances = [axes.axhline(100 * level, color=GREY, linewidth=0.8) for level in rows["chance"].round(2).unique()]
-    legend(grid[-1], [*series, (chances[0], "Chance")])
+    legend(grid[-1], [*series, (chances[0], "chance")])
     return figure
-
-
-def _measure(rows: pd.DataFrame, measure: str) -> pd.Series:
-    correlation, crosstalk = (rows[key].astype(float) for key in ("correlation", "crosstalk"))
-    return correlation if measure == "correlation" else correlation - crosstalk.fillna(0)
 
 
 def _name(row: pd.Series, kinds: Sequence[str]) -> str:
@@ -123,6 +119,7 @@ def _table(name: str, rows: pd.DataFrame, window: float) -> Table:
         "snr": ("SNR (dB)", shown("{:g}")),
         "correlation": ("Correlation", shown("{:.2f}")),
         "crosstalk": ("Crosstalk", shown("{:.2f}")),
+        "contrast": ("Contrast", shown("{:.2f}")),
         "cell": ("Accuracy (%)", str),
     }
     if rows.duplicated(list(columns)[:5]).any():

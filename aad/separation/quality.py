@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from aad.dsp.filters import z_score
 from aad.trial import Trial
 
 LONGEST_PATH = 1.0
@@ -25,10 +26,17 @@ def match(clean: np.ndarray, outputs: np.ndarray) -> np.ndarray:
 
 
 def envelope_quality(trial: Trial) -> dict[str, float]:
-    """The mean correlation of a separated envelope with its own talker's clean one, and with the others'."""
-    r = correlations(trial.envelopes, trial.as_tested().envelopes)
-    own = np.eye(len(r), dtype=bool)
-    return {"correlation": round(float(r[own].mean()), 4), "crosstalk": round(float(r[~own].mean()), 4)}
+    """How the separated envelopes correlate with the clean ones.
+
+    `correlation` is with the same talker's and `crosstalk` with the others'. `contrast` is between how each differs
+    from the mean of its kind, which is all that a choice between streams rests on.
+    """
+    both = trial.envelopes, trial.as_tested().envelopes
+    r, own = correlations(*both), np.eye(trial.n_talkers, dtype=bool)
+    scaled = [z_score(envelopes) for envelopes in both]
+    contrast = correlations(*(rows - rows.mean(axis=0) for rows in scaled))[own]
+    measures = {"correlation": r[own], "crosstalk": r[~own], "contrast": contrast}
+    return {name: round(float(values.mean()), 4) for name, values in measures.items()}
 
 
 def talker_shares(clean: np.ndarray, outputs: np.ndarray, fs: int) -> np.ndarray:

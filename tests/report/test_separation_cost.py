@@ -8,7 +8,7 @@ from tests.report.folders import tables, write_run
 
 def separated(folder, name, correlations, strength):
     quality = [
-        {"subject": subject, "trial": str(trial), "correlation": correlation, "crosstalk": 0.25}
+        {"subject": subject, "trial": str(trial), "correlation": correlation, "crosstalk": 0.25, "contrast": 0.35}
         for subject in ("S1", "S2")
         for trial, correlation in enumerate(correlations)
     ]
@@ -20,7 +20,9 @@ def test_each_run_is_placed_at_its_quality_and_a_direction_decoder_is_a_line(tmp
     clean, direction = (write_run(tmp_path / name, model=name, subjects=2) for name in ("ridge", "csp"))
     direction.info["model"]["decodes"] = "direction"
     runs = [separated(tmp_path, "none", [0.5, 0.7], 0.05), separated(tmp_path, "blind", [0.9, 0.9], 0.2)]
-    blocks = list(separation(Selection([*runs, clean, direction])))
+    selection = Selection([*runs, clean, direction])
+    assert "ridge, separation=clean" in [entry.name for entry in selection.entries]
+    blocks = list(separation(selection))
     rows = tables(blocks)["separation"].set_index("separation")
     assert rows["correlation"].dropna().to_dict() == pytest.approx({"blind": 0.9, "clean": 1, "none": 0.6})
     none, csp = (100 * run.accuracy.query("window == 5")["accuracy"].mean() for run in (runs[0], direction))
