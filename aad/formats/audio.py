@@ -86,14 +86,14 @@ def _is_waveform(values: np.ndarray, fs: float) -> bool:
     if fs < SLOWEST_SOUND / 4:
         return False
     signs = values[values != 128] > 128 if values.dtype == np.uint8 else values[values != 0] > 0
-    return len(signs) > 0 and 0.2 < signs.mean() < 0.8 and np.count_nonzero(np.diff(signs)) * fs / len(signs) > 100
+    return bool(len(signs) and 0.2 < signs.mean() < 0.8 and np.count_nonzero(np.diff(signs)) * fs / len(signs) > 100)
 
 
 def _as_file(rows: np.ndarray, fs: float) -> Path:
     """A sound file in the cache with the mean of these rows, so that it is treated as any other sound is."""
     import soundfile
 
-    samples = rows.astype(np.float32)
+    samples: np.ndarray = rows.astype(np.float32)
     if rows.dtype == np.uint8:
         samples = (samples - 128) / 128
     elif rows.dtype.kind in "iu" or np.abs(samples).max() > 100:

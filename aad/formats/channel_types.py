@@ -120,7 +120,8 @@ def lay_out(recording: Recording, choices: Choices = Choices(), eog: str = "") -
 
 def _evidence(recording: Recording, keys: dict[int, str], montage: str | None) -> dict[int, str]:
     """Why each row of `keys` that is not EEG is not, by the first evidence against it."""
-    kinds, units, rates, reasons = recording.kinds, recording.units, recording.rates, {}
+    kinds, units, rates = recording.kinds, recording.units, recording.rates
+    reasons: dict[int, str] = {}
 
     def left() -> dict[int, str]:
         return {row: key for row, key in keys.items() if row not in reasons}

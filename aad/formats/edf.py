@@ -83,7 +83,8 @@ def read_pauses(header: Header, size: int) -> tuple[Clock, tuple[Marker, ...]]:
     edges = np.cumsum([0, *header.sizes]) * header.width
     records = np.memmap(header.path, np.uint8, "r", 256 * (len(header.labels) + 1), (header.n_records, edges[-1]))
     spans = [slice(edges[n], edges[n + 1]) for n, label in enumerate(header.labels) if label in _ANNOTATIONS]
-    onsets, annotations = [], []
+    onsets: list[float] = []
+    annotations = []
     for record in records:
         lists = _LIST.findall(b"\0".join(record[span].tobytes() for span in spans))
         onsets.append(float(lists[0][0]) if lists else onsets[-1] + header.seconds if onsets else 0.0)

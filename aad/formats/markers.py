@@ -49,7 +49,8 @@ def from_codes(codes: np.ndarray, time_of: Callable[[np.ndarray], np.ndarray]) -
 
 def merged(markers: Iterable[Marker], within: float) -> tuple[Marker, ...]:
     """In the order of time. One that is stored twice, as an annotation and as a code, counts once."""
-    kept, last = [], {}
+    kept = []
+    last: dict[str, float] = {}
     for marker in sorted(markers, key=lambda marker: marker.time):
         if marker.label not in last or marker.time - last[marker.label] > within:
             kept.append(marker)

@@ -2,15 +2,12 @@
 
 import gzip
 import hashlib
-import io
 import re
 import shutil
 import tempfile
-import warnings
 import weakref
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,14 +18,12 @@ from aad.errors import InputError
 from aad.formats import edf, matlab, matlab_header, xdf
 from aad.formats.clocks import Run
 from aad.formats.markers import Marker
+from aad.formats.mne_errors import reading
 from aad.formats.recordings import Recording
-from aad.formats.references import companions, suffix_of
+from aad.formats.references import suffix_of
 
 _LARGEST_EPOCH = 200_000_000
 _NO_EPOCHS = ("No raw data in", "The number of trials is")
-_PACKAGE = re.compile(
-    r"(?:pip install|No module named|[Tt]he (?:module|package)) ['`]?([\w-]+)|the (\S+) module is needed"
-)
 
 
 def open_recording(path: Path) -> Recording:
@@ -47,7 +42,7 @@ def open_recordings(path: Path, stream: str = "") -> list[Recording]:
         return _unpacked(path)
     if suffix_of(path) in (".edf", ".bdf"):
         return [_from_edf(path)]
-    with _reading(path) as said:
+    with reading(path) as said:
         try:
             raw = _read_raw(path)
         except (TypeError, ValueError) as error:
@@ -71,7 +66,7 @@ def from_raw(raw: Any, path: Path | None = None) -> Recording:
     """MNE's `Raw`, whose samples are read only when they are fetched."""
 
     def get(**part: Any) -> np.ndarray:
-        with _reading(path):
+        with reading(path):
             return raw.get_data(**part, verbose="error")
 
     marks = raw.annotations
@@ -200,7 +195,7 @@ def _from_edf(path: Path) -> Recording:
     # MNE would raise the EEG to the rate of the fastest channel.
     faster = [header.labels[n] for n in header.signals if header.sizes[n] > size]
     rows = [n for n in header.signals if header.labels[n] not in faster]
-    with _reading(path):
+    with reading(path):
         recording = from_raw(_read_raw(path, exclude=faster), path)
     if header.paused:
         runs, annotations = edf.read_pauses(header, size)
@@ -242,33 +237,3 @@ def _unpacked(path: Path) -> list[Recording]:
         raise
     weakref.finalize(recordings[0].fetch, shutil.rmtree, folder, ignore_errors=True)
     return recordings
-
-
-@contextmanager
-def _reading(path: Path | None) -> Iterator[list[warnings.WarningMessage]]:
-    """Collect MNE's warnings, and turn its errors, which are of every kind on damaged files, into ours."""
-    with warnings.catch_warnings(record=True) as said, redirect_stdout(io.StringIO()):
-        warnings.simplefilter("always")
-        try:
-            yield said
-        except (MemoryError, InputError):
-            raise
-        except Exception as error:
-            raise InputError(_explain(error, path, said)) from error
-
-
-def _explain(error: Exception, path: Path | None, said: list[warnings.WarningMessage]) -> str:
-    reason = " ".join(str(error).split())[:300] or type(error).__name__
-    if (named := _PACKAGE.search(reason)) and (isinstance(error, ImportError) or "import" in reason.lower()):
-        package = named[1] or named[2]
-        return f"this format needs the package {package}. Install it with: pip install {package}"
-    if any("Invalid tag with only" in str(warning.message) for warning in said):
-        return "the file is truncated. Copy it again."
-    if reason.startswith("Unsupported file type"):
-        return "its ending is not that of a known EEG format. docs/manifest.md lists them."
-    if isinstance(error, FileNotFoundError) and path:
-        there = ", ".join(file.name for file in companions(path))
-        return (
-            f"a file that belongs to it is missing ({reason}). Found: {there}. Keep them together, under their names."
-        )
-    return f"MNE cannot read it ({reason}). Is it an EEG recording in the format that its ending names?"

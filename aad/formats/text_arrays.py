@@ -38,7 +38,9 @@ def read_text_array(path: Path, encoding: str | None = None) -> Array:
     title, above = "\n".join(lines[:first]), top[:first]
     if title.startswith("%OpenBCI") and set(top[first]) == {"0.0"} and first + 1 < len(top):  # In place of names.
         first += 1
-    rows, joins, heads = [], [], {line for line in lines[:first] if re.search("[A-Za-z]{2}", line)}
+    rows: list[str] = []
+    joins: list[int] = []
+    heads = {line for line in lines[:first] if re.search("[A-Za-z]{2}", line)}
     for line in lines[first:]:  # A recorder that is started again repeats its header.
         if line in heads or line[0] in "%#":
             joins += [len(rows)] * (line in heads and len(rows) not in joins)

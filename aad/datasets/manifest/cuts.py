@@ -76,9 +76,9 @@ def cut_eeg(row: Row, library: Library, lasts: float | None = None) -> Stretch:
         stop = start + lasts
     _check_within(row, recording, clock, start, stop, f" It {doubt}" * bool(doubt))
 
-    stop = min(clock[-1].stop, np.inf if stop is None else stop)
-    own = max(clock, key=lambda run: min(run.stop, stop) - max(run.start, start))
-    first, last = (round((time - own.start) * own.fs) for time in (start, stop))
+    end = clock[-1].stop if stop is None else min(clock[-1].stop, stop)
+    own = max(clock, key=lambda run: min(run.stop, end) - max(run.start, start))
+    first, last = (round((time - own.start) * own.fs) for time in (start, end))
     fs, start, stop = own.fs, own.start + first / own.fs, own.start + last / own.fs
     if not MIN_SECONDS <= stop - start <= MAX_HOURS * 3600:
         raise InputError(

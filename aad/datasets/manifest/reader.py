@@ -4,17 +4,17 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from aad.datasets.manifest.across_rows import Ledger
 from aad.datasets.manifest.library import Library, Options
 from aad.datasets.manifest.problems import Problems
 from aad.datasets.manifest.rows import Row, RowParser
 from aad.datasets.manifest.times import lost_starts
-from aad.datasets.manifest.trials import Part, join, read_parts
+from aad.datasets.manifest.trials import join, read_parts
 from aad.datasets.source import Source, Subjects, select_subjects
 from aad.errors import InputError, check_choice, suggest
 from aad.formats.recordings import MICROVOLTS
@@ -23,17 +23,6 @@ from aad.formats.tables import Record, read_table
 from aad.trial import Trial
 
 _PLACED = ("number", "eeg", "streams", "mixture")
-
-
-@dataclass(frozen=True, order=True)
-class _Span:
-    """The seconds that a row takes from a recording."""
-
-    start: float
-    stop: float
-    row: int
-    fs: float
-    subject: str
 
 
 class Manifest(Source):
@@ -121,7 +110,7 @@ class Manifest(Source):
         rows = [row for subject in self._selected for row in self._good_rows(subject)]
         arrays = [row for row in rows if row.eeg.is_array]
         envelopes = [row for row in rows if any(stream.is_array for stream in row.streams)]
-        usual = {
+        usual: dict[str, set[Any]] = {
             "eeg_fs": {row.eeg_fs for row in arrays},
             "stream_fs": {row.stream_fs for row in envelopes},
             "eog": {row.eog for row in rows},
@@ -225,10 +214,8 @@ class Manifest(Source):
         """The trials that can be read; the faults of the others go into `problems`."""
         rows = {subject: self._rows(subject, problems) for subject in subjects}
         library = Library((row for subject in subjects for row in rows[subject]), self.options)
-        spans = defaultdict(list)
-        unnamed: dict[tuple[int, tuple[str, ...]], int] = {}
+        ledger = Ledger()
         for subject in subjects:
-            begun: set[str] = set()
             whole = {row.number for row in rows[subject]}
             broken = {self._parser.trial(record) for record in self._records[subject] if record.number not in whole}
             for place, (name, group) in enumerate(_group(rows[subject]).items(), start=1):
@@ -238,17 +225,13 @@ class Manifest(Source):
                 if not parts:
                     continue
                 with problems.at(group[0].number):
-                    for each in (part.stretch for part in parts):
-                        span = _Span(each.start, each.start + each.duration, each.row.number, each.fs, subject)
-                        spans[each.recording.identity].append(span)
                     order = min((row.order for row in group if row.order is not None), default=place)
-                    trial = join(parts, name, order, [*self._parser.notes, *_note_replays(parts, begun)])
+                    trial = join(parts, name, order, [*self._parser.notes, *ledger.enter(parts)])
                     if not any(parts[0].stretch.recording.labels):
-                        _check_numbering(trial, group[0].number, unnamed)
+                        ledger.check_numbering(trial, group[0].number)
                     yield trial
         if self.labelled:  # Decoding alone has no split that could leak.
-            for of_one_recording in spans.values():
-                _find_overlaps(of_one_recording, problems)
+            ledger.find_overlaps(problems)
 
 
 def _names(value: Sequence[str | int] | str | int | None) -> tuple[str, ...]:
@@ -271,48 +254,3 @@ def _group(rows: Sequence[Row]) -> dict[str, list[Row]]:
     for place, row in enumerate(rows, start=1):
         groups[row.trial or (f"{place} (unnamed)" if str(place) in named else str(place))].append(row)
     return groups
-
-
-def _note_replays(parts: Sequence[Part], begun: set[str]) -> list[str]:
-    """A long story that several of a subject's trials name has more likely gone on than begun again."""
-    row, duration = parts[0].stretch.row, sum(part.stretch.duration for part in parts)
-    long = {each.audio.source for each in parts[0].excerpts if each.audio.duration > 1.9 * duration}
-    again = row.stream_start is None and bool(long & begun)
-    begun |= long
-    note = (
-        "Several trials name one long stream and no stream_start, so each is taken to play it from its beginning. "
-        "If it played on, give the seconds in stream_start; if not, write 0."
-    )
-    return [note] * again
-
-
-def _check_numbering(trial: Trial, row: int, first: dict[tuple[int, tuple[str, ...]], int]) -> None:
-    """Named channels are matched by name later. Among unnamed ones, nobody can tell which a file lacks."""
-    width = len(trial.channels) + len(trial.aux_channels)
-    if not first:
-        first[width, trial.channels] = row
-    (((expected_width, expected), expected_row),) = first.items()
-    if trial.channels != expected and width != expected_width:
-        raise InputError(
-            f"its {len(trial.channels)} unnamed EEG channels cannot be matched with the {len(expected)} of row "
-            f"{expected_row}. Give all arrays the same channels and eog, or save the names with them."
-        )
-
-
-def _find_overlaps(spans: list[_Span], problems: Problems) -> None:
-    """A subject's rows may overlap in part, as the splits keep them together."""
-    furthest = None
-    for previous, span in pairwise([None, *sorted(spans)]):
-        assert span is not None
-        rounding = 1.5 / span.fs
-        for other in dict.fromkeys(filter(None, (previous, furthest))):
-            shared = min(other.stop, span.stop) - span.start
-            same = abs(other.start - span.start) < rounding and abs(other.stop - span.stop) < rounding
-            if shared > rounding and (same or other.subject != span.subject):
-                problems.add(
-                    max(span.row, other.row),
-                    f"{shared:g} s of its EEG are also in row {min(span.row, other.row)}, so test data would be "
-                    "trained on. Correct eeg, start and stop, or remove one of the rows.",
-                )
-        if furthest is None or span.stop > furthest.stop:
-            furthest = span

@@ -143,3 +143,9 @@ def test_a_measured_rate_wins_over_a_round_one(lab):
     np.testing.assert_array_equal(trial.eeg, lab.eeg[:, 957:1148])
     (joined,) = lab.read(*({"trial": 1, "eeg": name, **SIDES} for name in ("a.npz", "b.npz")))
     assert joined.duration == pytest.approx(20 * FS / 63.8 + 20, abs=1 / FS)
+
+
+def test_rows_that_share_eeg_should_share_its_sound(lab):
+    first = {"start": 0, "stop": 12, "stream_start": 0}
+    assert lab.read(first, {"start": 8, "stream_start": 8})[1].notes == ()
+    assert "share EEG, but give it different sound" in lab.read(first, {"start": 8, "stream_start": 0})[1].notes[0]
