@@ -109,7 +109,7 @@ class _Walk:
         return str(getattr(sys.modules.get(module or ""), "__file__", "")).endswith(".py")
 
     def _module(self, module: ModuleType) -> object:
-        changed = {}
+        changed: dict[str, object] = {}
         for name, path in users_files(module).items():
             self.files[name] = text_hash(path)
             changed |= changed_constants(sys.modules[name]) if name in sys.modules else {}

@@ -140,7 +140,8 @@ def _edited_functions(module: ModuleType, path: Path) -> Iterator[str]:
     owners = [module, *(v for v in vars(module).values() if inspect.isclass(v) and v.__module__ == module.__name__)]
     for member in (member for owner in owners for member in vars(owner).values()):
         inner = member.fget if isinstance(member, property) else member
-        function = inspect.unwrap(inner) if isinstance(inner, FunctionType | staticmethod | classmethod) else None
+        inner = inner.__func__ if isinstance(inner, staticmethod | classmethod) else inner
+        function = inspect.unwrap(inner) if isinstance(inner, FunctionType) else None
         if isinstance(function, FunctionType) and (code := function.__code__).co_filename == module.__file__:
             twins = (other for other in written if other.co_qualname == code.co_qualname)
             if _instructions(code) not in map(_instructions, twins):

@@ -10,6 +10,7 @@ from scipy import fft
 
 from aad.dsp.filters import band_pass, z_score
 from aad.dsp.spatial import find_bad_channels
+from aad.preprocessing.same_audio import identify_audio
 from aad.splits.folds import Segment
 from aad.splits.shared_audio import SharedAudio
 from aad.trial import UNKNOWN, Trial
@@ -98,7 +99,7 @@ class Sharing:
 
 
 def sharing(trials: Sequence[Trial]) -> Sharing:
-    known = [trial for trial in trials if any(stream.origins for stream in trial.streams)]
+    known = [trial for trial in identify_audio(trials) if any(stream.origins for stream in trial.played)]
     if not known:
         return Sharing(0, 0, 0, False)
     index, everyone = SharedAudio(known), tuple(Segment(number) for number in range(len(known)))

@@ -53,7 +53,7 @@ def check(protocol, rows, predicts):
 @pytest.mark.parametrize("examples", [15, pytest.param(150, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", sorted(path.stem for path in (CONF / "protocol").glob("[!_]*.yaml")))
 def test_the_labels_are_the_leaks(name, examples):
-    preset, seen = dict(compose([f"protocol={name}"]).protocol) | {"segment": 4, "folds": 3}, set()
+    preset, seen = dict(compose([f"protocol={name}"]).protocol) | {"segment": 4, "folds": 3, "test_share": 0.4}, set()
 
     @seed(0)
     @settings(max_examples=examples, deadline=None, database=None, suppress_health_check=list(HealthCheck))
