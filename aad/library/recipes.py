@@ -1,6 +1,7 @@
 """A model of `conf/model`, with the recipe that a stock Trainer follows."""
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from aad.errors import InputError, suggest
 from aad.models.base.decoder import Decoder
 from aad.models.base.signal_spec import SignalSpec
 from aad.runs.checkpoint import build_model, model_class
+
+TRAINERS_OWN = ("max_epochs", "patience", "monitor")
 
 
 def make_model(name: str, signal: SignalSpec, *, config_dir: str | Path | None = None, **settings: Any) -> Decoder:
@@ -25,6 +28,8 @@ def make_model(name: str, signal: SignalSpec, *, config_dir: str | Path | None =
             f"make_model takes a name and a SignalSpec, as in make_model('ridge', data.signal), but got a "
             f"{type(name).__name__} and a {type(signal).__name__}. Your own class is called as MyNet(data.signal)."
         )
+    if idle := [key for key in TRAINERS_OWN if key in settings or key in settings.get("recipe", ())]:
+        warnings.warn(f"{idle[0]} has no effect here: how long to train is for your Trainer to say.", stacklevel=2)
     node = resolve(compose([f"model={name}"], config_dir))["model"]
     recipe = merged(node.pop("recipe"), settings.pop("recipe", {}))
     node.pop("name")

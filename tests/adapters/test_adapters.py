@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import aad
-from tests.library.test_data_module import TINY, scores, trainer
+from tests.library.stock import TINY, elsewhere, scores, trainer  # noqa: F401
 
 RUN = [
     *TINY,
@@ -40,8 +40,7 @@ _args_:
 
 
 @pytest.fixture(autouse=True)
-def configs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def configs(tmp_path):
     (tmp_path / "mine" / "model").mkdir(parents=True)
     for name, text in FILES.items():
         (tmp_path / "mine" / "model" / f"{name}.yaml").write_text(text)

@@ -6,23 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from lightning.pytorch import Callback, Trainer, seed_everything
+from lightning.pytorch import Callback, seed_everything
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
+from lightning.pytorch.loggers import CSVLogger
 from torch.utils.data import DataLoader, TensorDataset
 
 import aad
+from tests.library.stock import TINY, elsewhere, scores, trainer  # noqa: F401
 from tests.models.configs import MODELS
 
-TINY = ["data.n_subjects=2", "data.n_trials=8", "data.duration=6", "windows=[1,2]", "protocol.folds=2"]
-TINY += ["preprocess.channels=[Fz,Cz,T7,T8,P7,P8]", "data.response=6", "data.lateralisation=3"]
-QUIET = {"logger": False, "enable_progress_bar": False, "enable_model_summary": False, "accelerator": "cpu"}
-
 pytestmark = pytest.mark.filterwarnings("ignore::lightning.fabric.utilities.warnings.PossibleUserWarning")
-
-
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @cache
@@ -30,18 +23,10 @@ def module(name, *overrides):
     return aad.DataModule(f"model={name}", TINY, *overrides)
 
 
-def trainer(**options):
-    return Trainer(**QUIET | {"max_epochs": 1, "enable_checkpointing": "callbacks" in options} | options)
-
-
 def fitted(name, data, **options):
     model = aad.make_model(name, data.signal)
     trainer(**options).fit(model, datamodule=data)
     return model
-
-
-def scores(model, data):
-    return data.scores(trainer().predict(model, datamodule=data))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -67,6 +52,7 @@ def test_every_model_is_fitted_tested_applied_and_loaded(name):
     [
         ("ridge", ("protocol=pooled",)),
         ("ridge", ("preprocess.remove_muscle=true", "preprocess.fs=64", "preprocess.lowpass=30", "hop=0.5")),
+        ("likelihood", ("protocol=finetune",)),
         ("csp", ("protocol=loso", "model.bias_update=true", "model.filters=2")),
     ],
 )
@@ -131,7 +117,7 @@ class Watched(aad.Classifier):
 def test_a_users_model_is_prepared_balanced_and_saved_whatever_hooks_it_overrides():
     data = module("cnn_loc", "data.n_trials=7", "protocol=loso", "protocol.hold_out_audio=false")
     model, best = Watched(data.signal, 5, torch.relu), ModelCheckpoint(save_weights_only=True)
-    trainer(callbacks=[best]).fit(model, data.train_dataloader(), data.val_dataloader())
+    trainer(callbacks=[best], logger=CSVLogger(".")).fit(model, data.train_dataloader(), data.val_dataloader())
     assert model.front.eeg_gain is not None
     assert model.class_weights[0] != model.class_weights[1]
     assert torch.load(best.best_model_path, weights_only=True)["mine"] == 1

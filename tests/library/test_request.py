@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import aad
 from aad import imports
 from aad.cli import main
-from tests.library.test_data_module import TINY
+from tests.library.stock import TINY, elsewhere  # noqa: F401
 
 SETTINGS = [item for item in TINY if not item.startswith("data.")]
 CELL = """
@@ -25,11 +25,6 @@ class Mine(aad.Reconstructor):
     def reconstruct(self, eeg):
         return SIGN * self.filter(eeg)[:, 0]
 """
-
-
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +65,7 @@ def test_the_identity_follows_the_arrays_and_the_code(trials):
     assert len({first, *others}) == 7
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_own_version_of_a_class_and_opens_without_it(trials, monkeypatch, tmp_path):
     kind = run_cell()
     run = aad.train(SETTINGS, "trainer.max_epochs=1", "folds=[0]", "model.taps=3", data=trials, model=kind)
@@ -87,6 +83,7 @@ def test_a_run_keeps_its_own_version_of_a_class_and_opens_without_it(trials, mon
         again.model()
 
 
+@pytest.mark.slow
 def test_the_audit_finds_a_planted_flaw_in_trials_from_memory(trials):
     rng = np.random.default_rng(0)
 

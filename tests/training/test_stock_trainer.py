@@ -4,15 +4,10 @@ import torch
 from lightning.pytorch import Callback
 
 import aad
-from tests.library.test_data_module import TINY
+from tests.library.stock import TINY, elsewhere  # noqa: F401
 
 RUN = [*TINY, "folds=[0]", "trainer.max_epochs=4", "trainer.side_by_side=false", "model.recipe.window=1"]
 HERE = "tests.training.test_stock_trainer"
-
-
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 class Interrupt(Callback):

@@ -52,6 +52,8 @@ def keeping_arguments(constructor: Callable[..., None]) -> Callable[..., None]:
         constructor(self, *args, **kwargs)
         given = dict(zip(names, args, strict=False)) | kwargs
         self._standing.arguments = {name: value for name, value in given.items() if not isinstance(value, SignalSpec)}
+        # What `save_hyperparameters` keeps for loggers, which cannot write a frozen dataclass.
+        getattr(self, "_hparams_initial", {}).pop("signal", None)
 
     return construct
 
