@@ -21,9 +21,9 @@ from aad.models.base.shared_folds import SharedFit
 from aad.models.base.signal_spec import SignalSpec
 from aad.models.base.window_statistics import Averager, spans_by_segment
 from aad.solvers import forward_model
-from aad.solvers.forward_model import ForwardMoments
+from aad.solvers.forward_model import Background, ForwardMoments
 from aad.solvers.forward_search import ForwardProblem, first_settings
-from aad.solvers.moments import as_kernels, lagged
+from aad.solvers.moments import as_kernels
 from aad.trial import UNKNOWN
 
 Options = Sequence[float] | float
@@ -78,7 +78,7 @@ class Likelihood(SharedFit):
         borrow: Options = (0.3, 0.0, 1.5),
         rank: Sequence[int] | int = (6, 1),
         adapt: bool = False,
-        inner_folds: int = 5,
+        inner_folds: int = 4,
     ) -> None:
         super().__init__(signal)
         self.taps, self.order = taps_to("max_lag", max_lag, signal), taps_to("memory", memory, signal) - 1
@@ -87,7 +87,7 @@ class Likelihood(SharedFit):
             "shrinkage": option_list("shrinkage", shrinkage, at_least=1e-9),
             "nonlinear": option_list("nonlinear", nonlinear, at_least=0),
             "contrast": option_list("contrast", contrast, at_least=0, at_most=1),
-            "penalty": option_list("penalty", penalty, at_least=1e-9),
+            "penalty": option_list("penalty", penalty, at_least=1e-4),
             "borrow": option_list("borrow", borrow, at_least=0),
             "rank": option_list("rank", rank, at_least=1, whole=True),
         }
@@ -114,12 +114,16 @@ class Likelihood(SharedFit):
         return (unit_length(found.flatten(-2)) * unit_length(predicted.flatten(-2))).sum(-1)
 
     def _components(self, eeg: Tensor, envelopes: Tensor, listener: Tensor, length: int) -> tuple[Tensor, Tensor]:
-        """The last samples of the whitened EEG (batch, 1, time, component), and each stream's prediction of them."""
+        """The last samples of the whitened EEG (batch, 1, component, time), and each stream's prediction of them."""
         present = eeg.abs().amax(1, keepdim=True) > 0  # Beyond a segment, the context is zero.
         features = envelope_features(envelopes, present, self.signal.fs) - self.means[listener, None]
         features = (features * present[:, None])[..., 1 - self.taps - length :]
-        found = lagged(eeg[..., -self.order - length :], self.order + 1) @ self.decoders[listener]
-        return found[:, None], lagged(features, self.taps) @ self.encoders[listener, None]
+        histories = features.unfold(-1, length, 1).transpose(2, 3).flatten(2, 3)
+        # Filtering before shifting saves a copy of the EEG for each tap.
+        filters = self.decoders[listener].unflatten(1, (self.order + 1, -1)).mT
+        by_tap = (filters.flatten(1, 2) @ eeg[..., -self.order - length :]).unflatten(1, (self.order + 1, -1))
+        found = torch.stack([by_tap[:, tap, :, tap : tap + length] for tap in range(self.order + 1)]).sum(0)
+        return found[:, None], self.encoders[listener, None].mT @ histories
 
     def loss(self, batch: Batch) -> Tensor:
         """The cross-entropy, with the cosines in units of their noise."""
@@ -137,7 +141,7 @@ class Likelihood(SharedFit):
             listener = torch.tensor([self.signal.listener_number(name)], device=device)
             eeg, envelopes = (F.pad(each, (self.taps + self.order, 0))[None] for each in signals[:2])
             found, predicted = (each[0] for each in self._components(eeg, envelopes, listener, len(signals.target)))
-            sums = torch.cat([found * predicted, predicted.square(), found.square()]).sum(-1).T
+            sums = torch.cat([found * predicted, predicted.square(), found.square()]).sum(1).T
             averager = Averager(spans, device)
             product, energy, power = averager.mean(sums).tensor_split([len(predicted), -1], dim=1)
             cosines = product * (energy * power).clamp_min(1e-48).rsqrt()
@@ -189,7 +193,7 @@ class Likelihood(SharedFit):
 
     def _solve(self, problem: ForwardProblem, name: str | None) -> None:
         """Set one listener's weights, or with no name everyone's."""
-        count = problem.whole.counts.sum()
+        count = problem.count
         if not count:
             raise InputError(
                 f"likelihood needs labelled training segments of more than {self.plain.shape[-1] / self.signal.fs:g} s,"
@@ -198,8 +202,8 @@ class Likelihood(SharedFit):
         settings = problem.search(self.options)
         encoders, axes = (F.pad(x, (0, self.axes.shape[1] - x.shape[1])) for x in problem.solve(settings))
         rows = slice(None) if name is None else self.signal.listener_number(name)
-        self.decoders[rows] = (problem.whitening(*settings[:2]) @ axes).to(self.means)
-        self.encoders[rows] = (encoders * count.sqrt()).to(self.means)
+        self.decoders[rows] = (problem.background(settings).whitening(settings.shrinkage) @ axes).to(self.means)
+        self.encoders[rows] = encoders.to(self.means)
         self.means[rows] = (problem.whole.totals[:-1, None] / count).to(self.means)
         self.known[rows] = float(name is not None)
         chosen: dict[str, Any] = settings._asdict()
@@ -217,10 +221,11 @@ class Likelihood(SharedFit):
     @torch.no_grad()
     def adapt(self, unlabelled: Part) -> None:
         """Give those who have no weights of their own the shared response, behind this data's whitening."""
-        background = sum(forward_model.background_moments(eeg, self.order)[2] for eeg, *_ in self.read(unlabelled))
-        how = self.chosen["prediction_penalty"], self.chosen["shrinkage"]
-        whitening = forward_model.whitening_filter(torch.as_tensor(background), self.signal.n_channels, *how)
-        self.decoders[self.known == 0] = whitening.to(self.axes) @ self.axes
+        products = sum(forward_model.background_moments(eeg, self.order)[2] for eeg, *_ in self.read(unlabelled))
+        background = Background.fit(
+            torch.as_tensor(products), self.signal.n_channels, self.chosen["prediction_penalty"]
+        )
+        self.decoders[self.known == 0] = background.whitening(self.chosen["shrinkage"]).to(self.axes) @ self.axes
 
     def filters(self) -> Kernels:
         decoders = self.decoders[self.signal.listener_number(self.listener)].T

@@ -86,43 +86,57 @@ def forward_moments(
     )
 
 
-def whitening_filter(background: Tensor, channels: int, penalty: float, shrinkage: float) -> Tensor:
-    """The filter (tap * channel, channel) that leaves of each sample what the earlier ones do not predict, whitened.
+class Background(NamedTuple):
+    """What is left of each EEG sample once the earlier ones have predicted it, along its principal axes.
 
-    Its root is symmetric, which keeps the axes at the electrodes, so that listeners' responses can be averaged.
-
-    Args:
-        background: The products of the lagged EEG, (tap * channel, tap * channel).
-        penalty: The relative ridge of the prediction.
-        shrinkage: The share of the mean variance that is added to every direction before whitening.
+    Attributes:
+        filters: (tap * channel, axis), on the lagged EEG.
+        variances: (axis,), relative to the EEG's.
+        axes: (channel, axis).
     """
-    residual = torch.eye(channels, dtype=background.dtype, device=background.device)
-    if past := len(background) - channels:
-        residual = torch.cat([-solve_ridge(background[:past, :past], background[:past, past:], penalty), residual])
-    covariance = residual.T @ background @ residual
-    values, vectors = eigh(covariance / mean_power(background))
-    values = values.clamp_min(0)
-    variances = (values + shrinkage * values.mean()).clamp_min(TINY)
-    scales = torch.where(values.mean() > 0, (variances * (values / variances).mean()).clamp_min(TINY).rsqrt(), 0)
-    return residual @ (vectors * scales) @ vectors.T
 
+    filters: Tensor
+    variances: Tensor
+    axes: Tensor
 
-def tap_lags(taps: int, order: int, device: torch.device) -> Tensor:
-    """(feature tap, EEG tap): the place among the moments' lags at which each pair of taps meets."""
-    return torch.arange(taps - 1, -1, -1, device=device)[:, None] + torch.arange(order + 1, device=device)
+    @classmethod
+    def fit(cls, products: Tensor, channels: int, penalty: float) -> "Background":
+        """From the products of the lagged EEG, with this relative ridge on the prediction."""
+        residual = torch.eye(channels, dtype=products.dtype, device=products.device)
+        if past := len(products) - channels:
+            residual = torch.cat([-solve_ridge(products[:past, :past], products[:past, past:], penalty), residual])
+        variances, axes = eigh(residual.T @ products @ residual / mean_power(products))
+        return cls(residual @ axes, variances.clamp_min(0), axes)
+
+    def scales(self, shrinkage: float) -> Tensor:
+        """What whitens each axis, once this share of the mean variance is added to all. The result has unit power."""
+        shrunk = (self.variances + shrinkage * self.variances.mean()).clamp_min(TINY)
+        scales = (shrunk * (self.variances / shrunk).mean()).clamp_min(TINY).rsqrt()
+        return torch.where(self.variances.any(), scales, 0)
+
+    def whitening(self, shrinkage: float) -> Tensor:
+        """The filter (tap * channel, channel) from EEG to white noise.
+
+        It turns the axes back to the electrodes, so that listeners' responses can be averaged.
+        """
+        return self.filters * self.scales(shrinkage) @ self.axes.T
 
 
 def by_taps(cross: Tensor, order: int) -> Tensor:
     """Map (..., lag, feature, channel) to the products of lagged signals, (..., tap * feature, tap * channel)."""
-    places = tap_lags(cross.shape[-3] - order, order, cross.device)
-    return cross[..., places, :, :].transpose(-3, -2).flatten(-4, -3).flatten(-2)
+    return cross.unfold(-3, order + 1, 1).flip(-4).mT.flatten(-4, -3).flatten(-2)
 
 
-def by_lags(weights: Tensor, taps: int, order: int) -> Tensor:
-    """The transpose of `by_taps`: weights on the products of lagged signals, as weights on the moments' lags."""
-    pairs = weights.unflatten(-1, (order + 1, -1)).unflatten(-3, (taps, -1)).transpose(-3, -2).flatten(-4, -3)
-    summed = pairs.new_zeros(*pairs.shape[:-3], taps + order, *pairs.shape[-2:])
-    return summed.index_add(-3, tap_lags(taps, order, weights.device).flatten(), pairs)
+def by_lags(encoders: Tensor, decoders: Tensor, order: int, taps: int) -> Tensor:
+    """Weights (..., lag, feature, channel) on the moments that sum the products of the two filters' outputs.
+
+    Args:
+        encoders: (..., tap * feature, component).
+        decoders: (..., tap * channel, component).
+    """
+    by_lag = F.pad(encoders.unflatten(-2, (taps, -1)).flip(-3), (0, 0, 0, 0, order, order))
+    met = by_lag.unfold(-3, order + 1, 1).flip(-1).flatten(-2)
+    return met @ decoders.unflatten(-2, (order + 1, -1)).movedim(-1, -3).flatten(-3, -2).unsqueeze(-3)
 
 
 def solve_response(gram: Tensor, cross: Tensor, spread: Tensor, penalty: float, rank: int) -> tuple[Tensor, Tensor]:
@@ -140,9 +154,9 @@ def solve_response(gram: Tensor, cross: Tensor, spread: Tensor, penalty: float, 
     """
     response = spread[:, None] * solve_ridge(gram * spread * spread[:, None], cross * spread[:, None], penalty)
     values, axes = eigh(response.mT @ gram @ response)
-    values, axes = values.flip(-1)[..., None, :rank].clamp_min(TINY), axes.flip(-1)[..., :rank]
+    values, axes = values.flip(-1)[..., None, :rank].double().clamp_min(TINY), axes.flip(-1)[..., :rank]
     axes = axes * leading_signs(axes.mT).mT
-    return response @ axes * (values / values.square().sum(-1, keepdim=True)).sqrt(), axes
+    return response @ axes * (values / values.square().sum(-1, keepdim=True)).sqrt().to(axes), axes
 
 
 def plain_responses(moments: ForwardMoments, penalty: float) -> Tensor:

@@ -17,4 +17,4 @@ recipe:
   batch_size: 32
   window: 5
   overlap: 0.5
-  patience: 20
+  patience: 8

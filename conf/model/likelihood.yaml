@@ -7,7 +7,7 @@ _target_: aad.models.likelihood.Likelihood
 max_lag: 0.31  # Seconds of EEG after the sound.
 memory: 0.06  # Seconds of earlier EEG that predict the background.
 adapt: false  # Whiten a new listener's EEG by their own, unlabelled.
-inner_folds: 5
+inner_folds: 4
 
 # One value or a list. The first holds unless inner cross-validation clearly prefers another.
 prediction_penalty: [0.01, 1.0]  # The relative ridge of the background's prediction.

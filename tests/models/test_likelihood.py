@@ -48,15 +48,15 @@ def test_moments_are_the_written_out_sums():
     torch.testing.assert_close(forward_model.by_taps(found.cross, order), x.mT @ y)
     torch.testing.assert_close(found.features[:20, :20], x[0].T @ x[0])
     torch.testing.assert_close(found.eeg, y.T.cov() * (len(y) - 1))
-    weights = torch.randn(20, 9).double()
-    margin = (forward_model.by_lags(weights, taps, order) * found.contrasts).sum()
-    torch.testing.assert_close(margin, ((x[0] - x[1]) @ weights * y).sum())
+    encoders, decoders = torch.randn(20, 2).double(), torch.randn(9, 2).double()
+    margin = (forward_model.by_lags(encoders, decoders, order, taps) * found.contrasts).sum()
+    torch.testing.assert_close(margin, ((x[0] - x[1]) @ encoders * (y @ decoders)).sum())
 
 
 def test_the_background_comes_out_white():
     mixed = lfilter([1], [1, -0.9], np.array([[1, 0], [3, 1]]) @ np.random.default_rng(0).standard_normal((2, 9000)))
     eeg, _, background = forward_model.background_moments(torch.tensor(mixed), order=2)
-    white = lagged(eeg, 3) @ forward_model.whitening_filter(background, 2, 1e-9, 1e-9)
+    white = lagged(eeg, 3) @ forward_model.Background.fit(background, 2, 1e-9).whitening(1e-9)
     torch.testing.assert_close(lagged(white.T, 2).T.cov(), torch.eye(4).double(), atol=0.03, rtol=0)
 
 
@@ -65,7 +65,8 @@ def test_the_solution_is_differentiable_in_the_eeg():
 
     def encoders(eeg):
         moments = forward_model.forward_moments(eeg, features, used, 1, 3, 16, 0)
-        cross = forward_model.by_taps(moments.cross[0], 1) @ forward_model.whitening_filter(moments.eeg, 2, 0.01, 0.1)
+        whitening = forward_model.Background.fit(moments.eeg, 2, 0.01).whitening(0.1)
+        cross = forward_model.by_taps(moments.cross[0], 1) @ whitening
         return forward_model.solve_response(moments.features[:6, :6], cross, torch.ones(6), 0.5, 2)[0]
 
     assert torch.autograd.gradcheck(encoders, torch.randn(2, 40).double().requires_grad_(), fast_mode=True)
