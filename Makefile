@@ -37,7 +37,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 bench: $(READY)
-	for name in data closed_form_peers closed_form networks online scale; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in data closed_form_peers closed_form likelihood networks online scale; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 models: $(READY)
 	$(BIN)/python -m benchmarks.model_table

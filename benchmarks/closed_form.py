@@ -17,6 +17,7 @@ LIMITS = {
     "lasso_avgdec": 300,
     "adaptive_lasso": 300,
     "cca": 30,
+    "likelihood": 120,
     "csp": 120,
     "fbcsp": 120,
     "unsupervised": 120,

@@ -6,18 +6,14 @@ The runs are kept in runs/models, so the command can be stopped and repeated.
 import argparse
 import re
 
-from scipy.stats import wilcoxon
-
 import aad
 from aad.config.build import make_study, resolve
 from aad.config.compose import CONF, compose
 from benchmarks import REAL, ROOT
+from benchmarks.pieces import dtu_pieces
 
 SIMULATED = ["data.n_subjects=2", "protocol=holdout", "windows=[1,5]"]
-ON_REAL_EEG = {
-    "stream": [f"data.path={REAL / 'dtu_single_talker' / 'trials.csv'}", "protocol=loso", "windows=[5]"],
-    "direction": [f"data.path={REAL / 'motor_imagery' / 'trials.csv'}", "windows=[1]"],
-}
+MOTOR_IMAGERY = ["data=manifest", f"data.path={REAL / 'motor_imagery' / 'trials.csv'}", "windows=[1]"]
 # These three recipes take hours on two CPU cores. AADNet gets a tenth of the steps, at ten times the rate.
 LIGHTER = {
     "aadnet": ["overlap=0.5", "optimizer.lr=5e-4"],
@@ -29,36 +25,50 @@ HEAD = (
 )
 
 
-def row(name):
-    own = [f"model={name}", *(f"model.recipe.{setting}" for setting in LIGHTER.get(name, []))]
-    kind = make_study(resolve(compose(own))).model.locate()
-    montage = ["data.montage=biosemi64"] * (kind.decodes == "stream")
-    real = aad.train(own, "data=manifest", ON_REAL_EEG[kind.decodes], montage, f"output=runs/models/{name}-real")
-    simulated = aad.train(own, SIMULATED, f"output=runs/models/{name}-simulated")
-    if failed := real.info["failed"] + simulated.info["failed"]:
-        raise SystemExit(f"{name}: {failed}")
+def train(name, where, *overrides):
+    run = aad.train(recipe(name), *overrides, f"output=runs/models/{name}-{where}")
+    if run.info["failed"]:
+        raise SystemExit(f"{name}: {run.info['failed']}")
+    return run
 
-    accuracy = real.accuracy["accuracy"]
-    on_real = f"{100 * accuracy.mean():.1f} % (motor imagery)"
-    if kind.decodes == "stream":
-        p = wilcoxon(accuracy - 0.5, alternative="greater").pvalue
-        on_real = f"{100 * accuracy.mean():.1f} ± {100 * accuracy.sem():.1f} %, p = {p:.2g}"
+
+def recipe(name):
+    return [f"model={name}", *(f"model.recipe.{setting}" for setting in LIGHTER.get(name, []))]
+
+
+def on_simulated_data(name, kind):
+    """Every cell but the last."""
+    run = train(name, "simulated", SIMULATED)
     needs = "sides" if kind.decodes == "direction" else "envelopes" + ", sides if known" * kind.uses_position
     cells = [f"`{name}`" + " †" * (name in LIGHTER), kind.decodes, needs, kind.citation]
-    cells += [f"{simulated.info['model']['parameters']:,}"]
-    cells += [f"{100 * value:.1f} %" for value in simulated.accuracy.groupby("window")["accuracy"].mean()]
-    return f"| {' | '.join(cells)} | {on_real} |"
+    cells += [f"{run.info['model']['parameters']:,}"]
+    return cells + [f"{100 * value:.1f} %" for value in run.accuracy.groupby("window")["accuracy"].mean()]
+
+
+def on_real_eeg(name, kind):
+    """One listener's five minutes are too few for a network, so those train on everyone's."""
+    if kind.decodes == "direction":
+        return f"{100 * train(name, 'real', MOTOR_IMAGERY).accuracy['accuracy'].mean():.1f} % (motor imagery)"
+    pooled = not issubclass(kind, aad.ClosedForm)
+    run = train(name, "pieces", dtu_pieces(), "windows=[1,5]", ["protocol=pooled"] * pooled)
+    found = 100 * run.accuracy.groupby("window")["accuracy"].agg(["mean", "sem"])
+    return ", ".join(f"{mean:.1f} ± {error:.1f} %" for mean, error in found.to_numpy()) + " (pooled)" * pooled
 
 
 def main():
     every = sorted(path.stem for path in (CONF / "model").glob("[!_]*.yaml"))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=every, help="renew only these rows")
-    page = ROOT / "docs" / "models.md"
-    for name in parser.parse_args().models:
-        print(new := row(name), flush=True)
+    parser.add_argument("--real", action="store_true", help="renew only the last column of rows that exist")
+    args, page = parser.parse_args(), ROOT / "docs" / "models.md"
+    for name in args.models:
+        kind = make_study(resolve(compose(recipe(name)))).model.locate()
+        real = on_real_eeg(name, kind)
         before, table, after = page.read_text(encoding="utf-8").split("<!-- table -->")
-        rows = {found[1]: found[0] for found in re.finditer(r"^\| `(\w+)`.*$", table, re.MULTILINE)} | {name: new}
+        rows = {found[1]: found[0] for found in re.finditer(r"^\| `(\w+)`.*$", table, re.MULTILINE)}
+        cells = rows[name][2:].split(" | ")[:-1] if args.real and name in rows else on_simulated_data(name, kind)
+        rows[name] = f"| {' | '.join(cells)} | {real} |"
+        print(rows[name], flush=True)
         table = "\n".join(["", HEAD, *(rows[model] for model in every if model in rows), ""])
         page.write_text("<!-- table -->".join([before, table, after]), encoding="utf-8")
 

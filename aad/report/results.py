@@ -61,6 +61,28 @@ def accuracy(selection: Selection) -> Iterator[Block]:
     table = Table.of("accuracy_intervals", caption, summary.assign(interval=intervals), _named(selection) | columns)
     table.folded = not means.folded
     yield from (table, means) if means.folded else (means, table)
+    yield from _ensembles(selection)
+
+
+def _ensembles(selection: Selection) -> Iterator[Block]:
+    def summarise(entry: Entry) -> pd.DataFrame:
+        if "ensemble" not in (table := entry.run.accuracy):
+            return pd.DataFrame()
+        gains = over_subjects(table.assign(gain=table["ensemble"] - table["accuracy"]), ["window"], "gain")
+        means = table.groupby("window")[["accuracy", "ensemble"]].mean()
+        spans = [_span(low, high, percent) for low, high in zip(gains["low"], gains["high"], strict=True)]
+        return means.assign(gain=means["ensemble"] - means["accuracy"], interval=spans).reset_index()
+
+    if len(summary := selection.stack(summarise)):
+        columns: Columns = {
+            "window": ("Window (s)", "{:g}".format),
+            "accuracy": ("Single models (%)", percent),
+            "ensemble": ("Ensemble (%)", percent),
+            "gain": ("Gain", percent),
+            "interval": ("95 % interval", str),
+        }
+        caption = "The seeds' models as one: the mean of their scores, each calibrated on its validation data."
+        yield Table.of("ensemble", caption, summary, _named(selection) | columns)
 
 
 def mesd(selection: Selection) -> Iterator[Block]:

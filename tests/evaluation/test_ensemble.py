@@ -1,7 +1,10 @@
 import numpy as np
 import pandas as pd
+import pytest
 
+import aad
 from aad.evaluation.ensemble import accuracy_with_ensemble, ensemble_scores
+from aad.evaluation.metrics import hits
 
 
 def table(rng, models, count=3000):
@@ -29,3 +32,12 @@ def test_a_model_that_gave_nan_leaves_the_window_to_the_others():
     joint = ensemble_scores(scores, validation)
     assert len(joint) == 5 and (joint["score_0"] > joint["score_1"]).all() and joint["score_2"].isna().all()
     assert "ensemble" not in accuracy_with_ensemble(scores.query("seed == 1"), lambda: validation)
+
+
+def test_a_run_with_several_seeds_reports_their_ensemble(tmp_path):
+    data = ["data.n_subjects=1", "data.n_trials=4", "data.duration=20", "preprocess.channels=[Cz,Fz]", "windows=[1]"]
+    recipe = ["trainer.max_epochs=1", "model.recipe.mixed_windows=[1,2]", "trainer.side_by_side=false"]
+    run = aad.train("model=nn_sr", "seed=[0,1]", "folds=[0]", data, recipe, f"output={tmp_path}")
+    expected = hits(run.ensemble_scores).mean()
+    assert pd.read_csv(tmp_path / "accuracy.csv")["ensemble"].item() == pytest.approx(expected)
+    assert "Ensemble (%)" in (tmp_path / "report.html").read_text(encoding="utf-8")
