@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import pandas as pd
 
 from aad.evaluation.metrics import accuracy_table, mesd_table
-from aad.evaluation.statistics import FEWEST_FOR_INTERVAL, median_interval, over_subjects
+from aad.evaluation.statistics import FEWEST_FOR_INTERVAL, mean_interval, median_interval, over_subjects
 from aad.evaluation.timecourse import accuracy_over_time, around_switches, switch_delay
 from aad.report.blocks import NOTHING, Block, Columns, Picture, Table, number, percent
 from aad.report.figures import Curve, Panel, mesd_figure, time_figure, window_figure
@@ -68,9 +68,9 @@ def _ensembles(selection: Selection) -> Iterator[Block]:
     def summarise(entry: Entry) -> pd.DataFrame:
         if "ensemble" not in (table := entry.run.accuracy):
             return pd.DataFrame()
-        gains = over_subjects(table.assign(gain=table["ensemble"] - table["accuracy"]), ["window"], "gain")
+        gains = (table["ensemble"] - table["accuracy"]).groupby(table["window"])
         means = table.groupby("window")[["accuracy", "ensemble"]].mean()
-        spans = [_span(low, high, percent) for low, high in zip(gains["low"], gains["high"], strict=True)]
+        spans = [_span(*mean_interval(own.dropna()), percent) for _, own in gains]
         return means.assign(gain=means["ensemble"] - means["accuracy"], interval=spans).reset_index()
 
     if len(summary := selection.stack(summarise)):
