@@ -170,7 +170,7 @@ def _decode(
         write_csv(pd.DataFrame(rows).assign(caveats=labels), args.measures)
         written["Measures"] = args.measures
     elif args.measures.exists():
-        notes.append(f"There are no labels, so {args.measures} is not from these decisions.")
+        notes.append(f"No labelled window was decided, so {args.measures} is not from these decisions.")
     if args.audio:
         write_mixture(decoded, args.audio)
         written["Steered mixture"] = args.audio

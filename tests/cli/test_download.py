@@ -74,6 +74,18 @@ def test_a_yes_downloads_and_trains(tmp_path, monkeypatch):
     assert pd.read_csv(tmp_path / "run" / "accuracy.csv")["subject"].tolist() == ["S2"]
 
 
+def test_an_archive_that_is_there_is_unpacked_and_nothing_fetched(tmp_path, server, capsys):
+    fuglsang_files.write_preprocessed(tmp_path / "source")
+    archive = zipped({path.name: path.read_bytes() for path in (tmp_path / "source").rglob("*.mat")})
+    server.files = server.files | {"DATA_preproc.zip": archive}
+    (root := tmp_path / "data").mkdir()
+    (root / "DATA_preproc.zip").write_bytes(archive)
+    for said in ("0 kB to fetch", "there already"):
+        assert main(["download", "data=fuglsang2018", f"data.root={root}", "data.subjects=[1]"]) == 0
+        assert said in capsys.readouterr().out
+    assert Fuglsang2018(root).settings("S1")["layout"] == "preprocessed"
+
+
 def test_a_download_far_larger_than_agreed_is_asked_about_again(tmp_path, monkeypatch):
     error = Fuglsang2018(tmp_path).missing("No data.", ["S1"])
     error.size = 1000

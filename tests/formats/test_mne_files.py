@@ -20,6 +20,7 @@ def test_edf_with_a_pause_keeps_its_clock(lab):
     edf(lab, onsets=[*range(10), *range(40, 50)], marks=[(45, "story")])
     for start in (45, "marker:story"):
         np.testing.assert_allclose(lab.one(eeg="s.edf", start=start, **SIDES).eeg, lab.eeg[:, 15 * FS :], atol=0.07)
+    assert "on its clock, which counts gaps" in lab.one(eeg="s.edf", start=45, **SIDES).notes[0]
     assert "gap from 10 to 40 s" in lab.refusal({"eeg": "s.edf", "start": 5, "stop": 45, **SIDES})
 
 

@@ -91,6 +91,8 @@ def cut_eeg(row: Row, library: Library, lasts: float | None = None) -> Stretch:
     stretch = Stretch(row, recording, layout, fs, start, stop, np.empty((0, last - first)))
     signals, taken = _fetch(stretch, clock, library.options.unit)
     remarks = [*recording.notes, doubt, *_marks(stretch)]
+    if isinstance(row.start, float) and own is not clock[0]:
+        remarks.append(f"has a gap from {clock[0].stop:.6g} s on. start and stop are on its clock, which counts gaps.")
     if library.options.strict:
         notes += _check_values(signals, taken, stretch)
         remarks += _check_gaps(stretch, clock)
