@@ -36,7 +36,8 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument(
         "--no-networks", action="store_true", help="leave out the networks, which take most of the time"
     )
-    parser.add_argument("--only", type=lambda text: text.split(","), metavar="A,B", help="run only these experiments")
+    parser.add_argument("--only", type=_names, metavar="A,B", help="run only these experiments")
+    parser.add_argument("--without", type=_names, default=[], metavar="A,B", help="leave out these models")
     parser.add_argument("--random-splits", type=int, metavar="N", help="draw N random splits, not the review's 100")
     parser.add_argument("--dry-run", action="store_true", help="say what would run and for how long, and stop")
     parser.add_argument("--strict", action="store_true", help="exit with 1 unless every figure that was run agrees")
@@ -53,9 +54,10 @@ def main(argv: Sequence[str]) -> int:
 
     data = _dataset(config)
     results, tests = _chosen(data, args.only)
+    models = _models(results, args.without, args.no_networks)
     share = _survey(config)
     attempts = [Attempt(result) for result in results]
-    wanted = [attempt for attempt in attempts if not (args.no_networks and _is_network(attempt.result["model"]))]
+    wanted = [attempt for attempt in attempts if attempt.result["model"] in models]
     sets = [job_overrides(attempt.result, args.random_splits) for attempt in wanted]
     _say_duration([attempt.result for attempt in wanted], sets, share)
     if args.dry_run:
@@ -69,6 +71,10 @@ def main(argv: Sequence[str]) -> int:
     _write(table, wanted, folder, problems)
     _show(table, folder, problems)
     return int(bool(problems) or (args.strict and not table["verdict"].isin([AGREES, NOT_RUN]).all()))
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",")
 
 
 def _key(override: str) -> str:
@@ -139,6 +145,15 @@ def _chosen(data: str, only: Sequence[str] | None) -> tuple[list["Result"], list
     return [own for own in results if own["experiment"] in chosen or (own["paper"], own["name"]) in needed], tests
 
 
+def _models(results: Sequence["Result"], without: Sequence[str], no_networks: bool) -> list[str]:
+    models = list(dict.fromkeys(result["model"] for result in results))
+    for name in without:
+        check_choice("--without", name, models)
+    if not (kept := [name for name in models if name not in without and not (no_networks and _is_network(name))]):
+        raise InputError(f"That leaves nothing to run: these studies have only {', '.join(models)}.")
+    return kept
+
+
 @cache
 def _is_network(model: str) -> bool:
     from aad.models.base.decoder import ClosedForm
@@ -181,6 +196,9 @@ def _say_duration(results: Sequence["Result"], sets: Sequence[Sequence[Sequence[
     )
     if networks:
         text += f" With --no-networks, {_duration(solved)}; a GPU also shortens the networks."
+    dearest = max(results, key=lambda result: result["cost"])
+    if share * dearest["cost"] > 0.9 * (solved + networks) and networks:
+        text += f" Nearly all of it is one model: see --without {dearest['model']}."
     plain_console().print(table, f"{text} hydra/launcher=joblib or slurm runs them side by side.")
 
 

@@ -6,7 +6,8 @@
 # competitive                False if the review left the method out of its mixed model.
 # settings, folds            What a run needs to repeat the result: its config, and the folds that test a subject.
 # experiment                 The study that `aad reproduce` runs for it; with `draws`, on that many random splits.
-# cost                       Roughly the minutes that this takes on one core, for the whole release.
+# cost                       Roughly the minutes that this takes on one core, for the whole release: scaled
+#                            up from the CPU time of one simulated subject, or of a few training steps.
 #
 # A test sets the `first` of two named results against the `second`: on the MESD, or else on the accuracy at `window`.
 # It has Wilcoxon's W of first minus second with n and p, or the mean `difference` in points, or a limit on that.
@@ -39,15 +40,15 @@ studies:
     protocol: leave_segment_out
     settings: {protocol.split: segments}
     results:
-      - {model: ridge, mesd: 19.8, settings: *linear, cost: 1}
-      - {model: lasso, mesd: 21.5, settings: *linear, cost: 1}
-      - {model: ridge_avgdec, mesd: 32.2, settings: *linear, cost: 1}
-      - {model: lasso_avgdec, mesd: 35.7, settings: *linear, cost: 1}
-      - {model: cca, mesd: 15.1, settings: *linear, cost: 1}
-      - {model: adaptive_lasso, accuracy: {10: 52.9}, settings: *linear, cost: 1}
-      - {model: nn_sr, competitive: false, settings: *wide, cost: 1}
-      - {model: cnn_sim, accuracy: {10: 51.7}, protocol: random_segments, folds: 10, settings: *cnn_sim, cost: 1}
-      - {model: cnn_loc, mesd: 4.1, protocol: leave_story_speaker_out, folds: 2, settings: *cnn_loc, cost: 1}
+      - {model: ridge, mesd: 19.8, settings: *linear, cost: 5}
+      - {model: lasso, mesd: 21.5, settings: *linear, cost: 21}
+      - {model: ridge_avgdec, mesd: 32.2, settings: *linear, cost: 12}
+      - {model: lasso_avgdec, mesd: 35.7, settings: *linear, cost: 30}
+      - {model: cca, mesd: 15.1, settings: *linear, cost: 10}
+      - {model: adaptive_lasso, accuracy: {10: 52.9}, settings: *linear, cost: 19}
+      - {model: nn_sr, competitive: false, settings: *wide, cost: 300}
+      - {model: cnn_sim, accuracy: {10: 51.7}, protocol: random_segments, folds: 10, settings: *cnn_sim, cost: 170000}
+      - {model: cnn_loc, mesd: 4.1, protocol: leave_story_speaker_out, folds: 2, settings: *cnn_loc, cost: 70}
     contrasts: {I: < 0.001, II: < 0.001, III: 0.0028, IV: 0.79, V: 0.57}
 
   - paper: review
@@ -57,15 +58,15 @@ studies:
     protocol: leave_segment_out
     settings: {protocol.split: segments}
     results:
-      - {model: ridge, mesd: 23.2, settings: *linear, cost: 1}
-      - {model: lasso, mesd: 23.1, settings: *linear, cost: 1}
-      - {model: ridge_avgdec, mesd: 34.3, settings: *linear, cost: 1}
-      - {model: lasso_avgdec, mesd: 32.6, settings: *linear, cost: 1}
-      - {model: cca, mesd: 16.3, settings: *linear, cost: 1}
-      - {model: adaptive_lasso, accuracy: {10: 49.8}, settings: *linear, cost: 1}
-      - {model: nn_sr, competitive: false, settings: *wide, cost: 1}
-      - {model: cnn_sim, accuracy: {10: 58.1}, protocol: random_segments, folds: 10, settings: *cnn_sim, cost: 1}
-      - {model: cnn_loc, accuracy: {10: 56.3}, protocol: leave_story_speaker_out, settings: *cnn_loc, cost: 1}
+      - {model: ridge, mesd: 23.2, settings: *linear, cost: 4}
+      - {model: lasso, mesd: 23.1, settings: *linear, cost: 17}
+      - {model: ridge_avgdec, mesd: 34.3, settings: *linear, cost: 9}
+      - {model: lasso_avgdec, mesd: 32.6, settings: *linear, cost: 23}
+      - {model: cca, mesd: 16.3, settings: *linear, cost: 8}
+      - {model: adaptive_lasso, accuracy: {10: 49.8}, settings: *linear, cost: 15}
+      - {model: nn_sr, competitive: false, settings: *wide, cost: 200}
+      - {model: cnn_sim, accuracy: {10: 58.1}, protocol: random_segments, folds: 10, settings: *cnn_sim, cost: 190000}
+      - {model: cnn_loc, accuracy: {10: 56.3}, protocol: leave_story_speaker_out, settings: *cnn_loc, cost: 260}
     contrasts: {II: < 0.001, III: < 0.001, IV: 0.30, V: 0.91}
 
   - paper: review
@@ -76,8 +77,8 @@ studies:
     folds: 2
     settings: {<<: *linear, data.repetitions: false}
     results:
-      - {name: "cca, talker held out", protocol: leave_story_speaker_out, cost: 1}
-      - {name: "cca, random splits", protocol: random_segments, draws: 100, cost: 1}
+      - {name: "cca, talker held out", protocol: leave_story_speaker_out, cost: 0.5}
+      - {name: "cca, random splits", protocol: random_segments, draws: 100, cost: 45}
     tests:
       - {first: "cca, talker held out", second: "cca, random splits", window: 20, W: 85, n: 16, p: 0.38}
       - {first: "cca, talker held out", second: "cca, random splits", window: 20, within: 1}
@@ -89,16 +90,16 @@ studies:
     folds: 10
     settings: {protocol.split: random_segments}
     results:
-      - {experiment: fbcsp_vs_cca, model: fbcsp, mesd: 4.1, settings: *csp, cost: 1}
-      - {experiment: fbcsp_vs_cca, model: cca, mesd: 17.0, settings: *linear, cost: 1}
+      - {experiment: fbcsp_vs_cca, model: fbcsp, mesd: 4.1, settings: *csp, cost: 4}
+      - {experiment: fbcsp_vs_cca, model: cca, mesd: 17.0, settings: *linear, cost: 2}
       - experiment: fbcsp_channels
         name: fbcsp, ears
         model: fbcsp
         mesd: 4.74
         settings: {<<: *csp, preprocess.channels: ears}
-        cost: 1
+        cost: 3
       - {experiment: fbcsp_channels, name: "cca, ears", model: cca, settings: {<<: *linear, preprocess.channels: ears}, cost: 1}
-      - {experiment: fbcsp_unseen_subjects, model: csp, settings: *csp, cost: 1}
+      - {experiment: fbcsp_unseen_subjects, model: csp, settings: *csp, cost: 2}
     tests:
       - {experiment: fbcsp_vs_cca, first: fbcsp, second: cca, W: 0, n: 16, p: < 0.001}
       - {experiment: fbcsp_vs_cca, first: fbcsp, second: cca, window: 1, difference: 20}
@@ -120,7 +121,7 @@ studies:
         accuracy: {1: 76.1}
         source: Geirnaert, Francart and Bertrand (2021), IEEE TBME, Section I, quoting Vandecappelle et al.
         settings: {<<: *cnn_loc, preprocess.fs: 128}
-        cost: 1
+        cost: 140
     tests:
       - {first: "fbcsp, stories held out", second: cnn_loc, W: 56, n: 15, p: 0.85, without_outliers: true}
       - {first: "fbcsp, stories held out", second: cnn_loc, window: all, difference: 4}
@@ -135,8 +136,8 @@ studies:
     shortest: 0.015625
     settings: {<<: *csp, protocol.split: random_segments}
     results:
-      - {name: "fbcsp, short windows", mesd: 0.0765, cost: 1}
-      - {name: "fbcsp, short windows, ears", mesd: 0.195, settings: {preprocess.channels: ears}, cost: 1}
+      - {name: "fbcsp, short windows", mesd: 0.0765, cost: 12}
+      - {name: "fbcsp, short windows, ears", mesd: 0.195, settings: {preprocess.channels: ears}, cost: 10}
 
   - paper: fbcsp
     source: *fbcsp
@@ -146,9 +147,9 @@ studies:
     folds: 1
     settings: *csp
     results:
-      - {name: "fbcsp, unseen", model: fbcsp, cost: 1}
-      - {name: "fbcsp, unseen, bias updated", model: fbcsp, settings: {model.bias_update: true}, cost: 1}
-      - {name: "csp, unseen, bias updated", model: csp, settings: {model.bias_update: true}, cost: 1}
+      - {name: "fbcsp, unseen", model: fbcsp, cost: 12}
+      - {name: "fbcsp, unseen, bias updated", model: fbcsp, settings: {model.bias_update: true}, cost: 12}
+      - {name: "csp, unseen, bias updated", model: csp, settings: {model.bias_update: true}, cost: 3}
     tests:
       - {first: "fbcsp, unseen, bias updated", second: "fbcsp, unseen", window: all, difference: 4}
       - {first: "csp, unseen, bias updated", second: fbcsp, W: 127, n: 16, p: 0.0023}
@@ -162,12 +163,12 @@ studies:
     folds: 10
     settings: {<<: *csp, protocol.split: random_segments}
     results:
-      - {name: "csp, not cleaned", accuracy: {60: 79.0}, cost: 1}
-      - {name: "csp, eyes removed", accuracy: {60: 80.0}, settings: {preprocess.remove_eyes: true}, cost: 1}
+      - {name: "csp, not cleaned", accuracy: {60: 79.0}, cost: 2}
+      - {name: "csp, eyes removed", accuracy: {60: 80.0}, settings: {preprocess.remove_eyes: true}, cost: 10}
       - name: csp, eyes and muscle removed
         accuracy: {60: 77.2}
         settings: {preprocess.remove_eyes: true, preprocess.remove_muscle: true}
-        cost: 1
+        cost: 10
       - experiment: fbcsp_central
         name: csp, 38 central channels
         accuracy: {60: 74.1}
@@ -183,7 +184,7 @@ studies:
     folds: 1
     note: The paper's CSP filters saw the test subject.
     settings: {<<: *csp, model.bands: [[1, 4], [4, 8], [8, 12], [12, 30]], model.bias_update: any}
-    cost: 1
+    cost: 5
     results:
       - {name: four bands, accuracy: {60: 79.7}}
       - {name: without delta, accuracy: {60: 79.0}, settings: {model.leave_out: [1, 4]}}

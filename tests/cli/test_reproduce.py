@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -48,7 +50,9 @@ def test_a_dry_run_writes_nothing_and_can_leave_out_the_networks(tmp_path, capsy
     fuglsang_files.write_preprocessed(tmp_path / "data")
     arguments = ["data=fuglsang2018", f"data.root={tmp_path / 'data'}", f"output={tmp_path / 'out'}"]
     assert main(["reproduce", *arguments, "--dry-run", "--no-networks"]) == 0
-    assert "These 6 runs take" in capsys.readouterr().out and not (tmp_path / "out").exists()
+    assert main(["reproduce", *arguments, "--dry-run", "--without", "cnn_sim"]) == 0
+    assert re.findall(r"These (\d) runs", capsys.readouterr().out) == ["6", "8"]
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(
@@ -58,6 +62,7 @@ def test_a_dry_run_writes_nothing_and_can_leave_out_the_networks(tmp_path, capsy
         (["data=avgc"], "Nothing can be reproduced on data=avgc"),
         (["data=das2015", "model=ridge"], "is for each study to choose"),
         (["data=das2015", "--only", "reviews"], "Did you mean 'review'?"),
+        (["data=das2015", "--only", "fbcsp_central", "--without", "csp"], "nothing to run"),
         (["data=das2015"], "aad download data=das2015"),
     ],
 )

@@ -62,10 +62,6 @@ class Pools:
             sums = (torch.tensordot(held.to(moment), moment, dims=1) for moment in moments)
             yield from zip(*(each.split(counts[low : low + size]) for each in sums), strict=True)
 
-    def best(self, merits: Tensor) -> Tensor:
-        """Map merits (fold, ..., option) to each part's best option (part, ...)."""
-        return first_best(self.total(merits))
-
 
 def first_best(merits: Tensor) -> Tensor:
     """The first option along the last axis that ties with the best, so that rounding error does not choose."""
