@@ -57,7 +57,7 @@ def test_a_shift_undoes_a_late_or_early_recording(late):
 def test_a_short_stream_cuts_the_trial_and_only_a_large_loss_is_noted():
     for seconds, noted in ((19.95, False), (15, True)):
         trial = preprocess_trial(echo(streams=(Stream(wave(100, seconds), 100),) * 2), LINEAR)
-        assert (trial.duration, bool(trial.notes)) == (seconds, noted)
+        assert (trial.duration, any("stream ends" in note for note in trial.notes)) == (seconds, noted)
 
 
 def test_sound_is_cut_from_its_file_at_the_origins(tmp_path):
@@ -88,7 +88,7 @@ def test_a_flat_channel_is_not_blown_up():
 
 
 def test_nans_are_refused_only_where_they_are_used():
-    trial = echo(eeg=np.array([wave(500), np.full(10_000, np.nan)]))
+    trial = echo(eeg=np.array([wave(500), np.r_[np.nan, wave(500)[1:]]]))
     with pytest.raises(InputError, match=r"Subject S1, trial 1: .* NaN .* Pz"):
         preprocess_trial(trial, LINEAR)
     assert np.isfinite(preprocess_trial(trial, Preprocess(channels=["Cz"])).eeg).all()
