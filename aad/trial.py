@@ -192,6 +192,11 @@ class Trial:
         """The streams that the listener heard, whether or not their sound is loaded."""
         return self.streams[:1] if self.has_impostors else self.streams or self.unloaded_streams
 
+    def talker_of(self, stream: int) -> str | None:
+        """Who speaks in a stream, be it an impostor or one whose sound is not loaded."""
+        streams = self.streams or self.unloaded_streams
+        return streams[stream].talker if streams else None
+
     def as_tested(self) -> "Trial":
         """The trial with its separated streams, if it has any, in place of the clean ones."""
         return replace(self, streams=self.separated) if self.separated else self

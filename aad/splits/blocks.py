@@ -112,9 +112,7 @@ def _label(trial: Trial, end: int) -> Label | None:
         return None
     stream = int(trial.attended[known[end]])
     azimuth = float(trial.azimuths[stream, known[end]])
-    return Label(
-        None if np.isnan(azimuth) else round(azimuth), trial.played[stream].talker if trial.played else None, stream
-    )
+    return Label(None if np.isnan(azimuth) else round(azimuth), trial.talker_of(stream), stream)
 
 
 def _sounds(trial: Trial) -> set[str]:

@@ -96,7 +96,7 @@ class Splitter:
         trial = self.trials[number]
         changes = np.flatnonzero(np.diff(trial.attended, prepend=UNKNOWN))
         streams = [stream for stream in dict.fromkeys(trial.attended[changes].tolist()) if stream != UNKNOWN]
-        return tuple(trial.played[stream].talker if trial.played else None for stream in streams)
+        return tuple(trial.talker_of(stream) for stream in streams)
 
     def talker(self, segment: Segment) -> str | None:
         """The talker who is attended first in a segment's trial."""

@@ -9,6 +9,7 @@ from aad.batches.windows import Windows
 from aad.errors import InputError
 from aad.splits.folds import Segment
 from aad.trial import Stream, Trial
+from tests.datasets.layout_files import write_sparrkulee
 
 FS = 10
 
@@ -58,6 +59,16 @@ def test_whole_segments_agree_with_their_windows_beside_two_talkers_and_with_fea
             batch.envelopes[index], signals[segment].envelopes[windows.order[index], :, start:][..., :20]
         )
     assert signals[0].envelopes.all() and not signals[1].envelopes[2].any()
+
+
+def test_the_sound_alone_scores_exactly_chance_and_labels_can_be_permuted(tmp_path, no_report):
+    write_sparrkulee(tmp_path, seconds=13, n_trials=4)
+    data = ["data=sparrkulee", f"data.root={tmp_path}", "impostors=2", "windows=[1,3]", "protocol.folds=2"]
+    data += ["preprocess.channels=[Cz]"]
+    heard = aad.train(data, "model._target_=aad.audit.audio_model.AudioAlone", f"output={tmp_path / 'heard'}")
+    assert heard.accuracy["accuracy"].tolist() == pytest.approx([1 / 3, 1 / 3])
+    permuted = aad.train(data, "+control._target_=aad.audit.controls.PermutedStreams", f"output={tmp_path / 'drawn'}")
+    assert permuted.scores["target"].max() > 0
 
 
 def test_impostors_need_a_trial_with_one_talker_and_a_model_of_streams():
