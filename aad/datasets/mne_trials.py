@@ -52,7 +52,8 @@ def trial_from_raw(raw: Any, streams: Sequence[Any], stream_fs: float | None, **
         notes.append("Stretches that are annotated as bad, and the joins of recordings, are read like the rest.")
     origin = Origin(_recording_name(raw), float(raw.first_time), float(raw.first_time) + duration)
     notes += labels.pop("notes", ())
-    return Trial(**values | {"fs": fs, "streams": tuple(made), "notes": tuple(notes), "recordings": (origin,)} | labels)
+    values.update(fs=fs, streams=tuple(made), notes=tuple(notes), recordings=(origin,))
+    return Trial(**values | labels)
 
 
 def _check_labels(labels: dict[str, Any]) -> None:

@@ -59,7 +59,7 @@ class DataModule(LightningDataModule):
         if isinstance(fold, Integral) and not isinstance(fold, bool) and 0 <= fold < len(names):
             return self._plan.folds[int(fold)]
         if fold in names:
-            return self._plan.folds[names.index(fold)]  # type: ignore[arg-type]
+            return self._plan.folds[names.index(fold)]
         raise InputError(
             f"fold is {fold!r}, but the folds are {', '.join(names[:12])}{', ...' * (len(names) > 12)} "
             f"(numbers 0 to {len(names) - 1}).{suggest(str(fold), names)}"

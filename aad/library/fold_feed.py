@@ -87,7 +87,7 @@ class FoldFeed(ScoringFeed):
         by_position = self.model.provenance.get("by_position", self.training.by_position)
         seed, hop = seed_from(self.seed, self.fold.name, "order"), self.plan.study.hop
         options = {"lengths": self.plan.signal.windows, "seed": seed, "hop": hop, "by_position": by_position}
-        cut = partial(windows_to_score, self.model, **options)  # type: ignore[arg-type]
+        cut = partial(windows_to_score, self.model, **options)
         return ScoredWindows(self.model, self.store.part(self.fold.test), cut, self.training.study.recipe.batch_size)
 
     def meet(self, model: Decoder, trainer: Trainer, stage: str) -> None:

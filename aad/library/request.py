@@ -32,7 +32,7 @@ class Request:
         self, overrides: Sequence[Overrides], config_dir: str | Path | None, data: Data = None, model: Any = None
     ) -> None:
         self.config_dir = config_dir
-        self.overrides = [item for group in overrides for item in (group if _is_many(group) else [group])]
+        self.overrides: list[Any] = [item for group in overrides for item in (group if _is_many(group) else [group])]
         for item in self.overrides:
             if not isinstance(item, str):
                 raise InputError(
@@ -82,7 +82,7 @@ def _is_many(group: object) -> bool:
 
 def _model_node(model: Any, overrides: Sequence[str]) -> Config:
     """What the model's YAML file would hold."""
-    kind = model.func if isinstance(model, partial) else model
+    kind: Any = model.func if isinstance(model, partial) else model
     if not (isinstance(kind, type) or hasattr(kind, "get_params")):
         hint = f"model={type(model).__name__}" if hasattr(model, "forward") else "model=MyNet"
         raise InputError(

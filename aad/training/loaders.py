@@ -60,7 +60,7 @@ class TrainingLoader:
     def __iter__(self) -> Iterator[Batch]:
         data, trainer = self._data(), self.feed.trainer
         if trainer is not None:
-            data.epoch = 0 if trainer.overfit_batches else trainer.current_epoch
+            data.epoch = 0 if trainer.overfit_batches else trainer.current_epoch  # type: ignore[attr-defined]
         yield from islice(data.train_dataloader(), len(self))
 
 

@@ -38,6 +38,10 @@ def test_every_model_is_fitted_tested_applied_and_loaded(name):
     (result,) = stock.test(model, datamodule=data, verbose=False)
     table = data.scores(stock.predict(model, datamodule=data))
 
+    if not isinstance(model, aad.ClosedForm):  # DDP refuses a model that leaves a parameter out of its loss.
+        model.zero_grad()
+        model.train().loss(next(iter(data.train_dataloader()))).backward()
+        assert all(each.grad is not None for each in model.parameters() if each.requires_grad)
     assert list(result) == ["test_accuracy", "test_accuracy_1s", "test_accuracy_2s"]
     values = table.filter(like="score_").to_numpy()
     won = (values >= values[np.arange(len(table)), table["target"]][:, None]).sum(1) == 1

@@ -170,6 +170,8 @@ class Decoder(TrainerSteps):
 
 
 def _apply_front(model: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    if args and isinstance(args[0], tuple | list):  # Under DDP, Lightning sends each step's batch through this call.
+        return args, kwargs
     inputs = dict(zip(("eeg", "envelopes", "listener"), args, strict=False)) | kwargs
     eeg, envelopes = inputs["eeg"], inputs.get("envelopes")
     signals = model.front(eeg, eeg[:, :0] if envelopes is None else envelopes)

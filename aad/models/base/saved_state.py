@@ -61,7 +61,7 @@ def keeping_arguments(constructor: Callable[..., None]) -> Callable[..., None]:
 def describe(model: "Decoder") -> dict[str, Any]:
     """Tensors and plain values only. Arguments that are neither are named in `lacking`."""
     per_window = name_of(type(model)) == "aad.models.base.per_window.PerWindow"
-    built = model.members[0] if per_window else model  # type: ignore[index]
+    built: Any = model.members[0] if per_window else model  # type: ignore[index]
     arguments, lacking = {}, []
     for name, value in built._standing.arguments.items():
         try:

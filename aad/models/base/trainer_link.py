@@ -120,7 +120,11 @@ class TrainerLink(Callback):
     def on_validation_batch_start(self, *_: Any, **__: Any) -> None:
         if self.model is not None:  # The accuracy comes from the forward pass that gives the loss.
             self.outputs.clear()
-            self.listening = self.model.register_forward_hook(lambda *call: self.outputs.append(call[-1]))
+            self.listening = self.model.register_forward_hook(self._hear)
+
+    def _hear(self, model: object, inputs: tuple[Any, ...], output: Any) -> None:
+        if isinstance(inputs[0], Tensor):  # Under DDP, the step itself is a call too.
+            self.outputs.append(output)
 
     def on_validation_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Batch, *_: Any, **__: Any
@@ -174,7 +178,7 @@ def completing(hook: Callable[["Decoder", dict[str, Any]], None]) -> Callable[["
     @wraps(hook)
     def complete(model: "Decoder", checkpoint: dict[str, Any]) -> None:
         if model._trainer is not None and not checkpoint.keys() >= saved_state.KEYS:
-            for callback in model.trainer.callbacks:  # type: ignore[attr-defined]
+            for callback in model.trainer.callbacks:
                 if isinstance(callback, TrainerLink):
                     callback.before_saving(model.trainer)
             checkpoint["state_dict"]["sharpness"] = model.sharpness

@@ -46,7 +46,7 @@ class TrainerSteps(LightningModule):
 
     def test_step(self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> None:
         if hasattr(loader := self.trainer.test_dataloaders, "judge"):
-            loader.judge(self, batch, batch_idx)  # type: ignore[union-attr]
+            loader.judge(self, batch, batch_idx)
         else:
             hits = is_hit(self.score_batch(batch), as_batch(batch).target)
             self.log("test_accuracy", hits.float().mean(), batch_size=len(hits), sync_dist=True)
@@ -57,7 +57,7 @@ class TrainerSteps(LightningModule):
         return loader.scores(self, batch, batch_idx) if hasattr(loader, "judge") else self.score_batch(batch)  # type: ignore[union-attr]
 
     @classmethod
-    def load_from_checkpoint(  # type: ignore[override]
+    def load_from_checkpoint(
         cls,
         checkpoint_path: "str | Path | IO[bytes]",
         map_location: Any = None,
