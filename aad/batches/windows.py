@@ -3,14 +3,18 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from aad.batches.store import Part
+from aad.batches.store import Part, Store
 from aad.splits.folds import Segment
 from aad.trial import UNKNOWN
+
+_TILES: WeakKeyDictionary[Store, dict[tuple[int, int, bool], dict[Segment, np.ndarray]]] = WeakKeyDictionary()
+"""Each segment's windows by length and step, which every fold that has the segment would work out again."""
 
 
 class Batch(NamedTuple):
@@ -70,8 +74,11 @@ class Windows:
         store = part.store
         self.length = max(1, round(seconds * store.fs))
         step = self.length if hop is None else max(1, round(hop * store.fs))
-        tiles = [self._tile(index, segment, step) for index, segment in enumerate(part.segments)]
-        table = np.concatenate([np.empty((0, 8), dtype=np.int64), *tiles])
+        known = _TILES.setdefault(store, {}).setdefault((self.length, step, part.labelled), {})
+        known |= {segment: self._tile(segment, step) for segment in part.segments if segment not in known}
+        tiles = [known[segment] for segment in part.segments]
+        owners = np.arange(len(tiles)).repeat([len(tile) for tile in tiles])
+        table = np.column_stack([owners, np.concatenate([np.empty((0, 7), dtype=np.int64), *tiles])])
         if labelled_only:
             table = table[table[:, 3] != UNKNOWN]
         self.segment, self.trial, self.start, self.target, self.target_end = table.T[:5]
@@ -79,7 +86,7 @@ class Windows:
         self._set_order(np.tile(np.arange(store.n_streams), (len(table), 1)))
         self._rivals = self._find_rivals() if store.impostors else None
 
-    def _tile(self, index: int, segment: Segment, step: int) -> np.ndarray:
+    def _tile(self, segment: Segment, step: int) -> np.ndarray:
         store = self.part.store
         rows, trial = store.rows(segment), store.trials[segment.trial]
         samples, target = segment.samples(trial), self.part.target(segment)
@@ -87,7 +94,7 @@ class Windows:
         last = first + self.length - 1
         changes = np.concatenate([[0], np.cumsum(self.part.switches(segment))])
         steady = np.where(changes[first] == changes[last], target[first], UNKNOWN)
-        columns = index, segment.trial, samples.start + first, steady, target[last]
+        columns = segment.trial, samples.start + first, steady, target[last]
         return np.stack(np.broadcast_arrays(*columns, rows.start + first, rows.start, rows.stop - 1), axis=1)
 
     def _find_rivals(self) -> np.ndarray:

@@ -12,8 +12,10 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from aad.cli.arguments import override_parser
+from aad.cli.quick_start import QuickStart
 from aad.config.compose import CONF, EXPERIMENTS, compose
 from aad.errors import InputError
+from aad.training.observer import Observer, Observers
 
 if TYPE_CHECKING:
     from aad.runs.reader import Run
@@ -54,12 +56,13 @@ def main(argv: Sequence[str]) -> int:
     if args.multirun or _implies_sweep(args.overrides, args.config_dir):
         return _sweep(args.overrides, args.config_dir)
 
+    start = QuickStart()
     cfg = compose(args.overrides, args.config_dir)
     from aad.config.build import resolve  # After composing, so that a mistyped name is told first.
 
     config = resolve(cfg)
     _offer_downloads(config)
-    return 1 if run_job(config).info["failed"] else 0
+    return 1 if run_job(config, start).info["failed"] else 0
 
 
 def _sweep(overrides: Sequence[str], config_dir: str | None) -> int:
@@ -98,12 +101,12 @@ def _implies_sweep(overrides: Sequence[str], config_dir: str | None) -> bool:
     return bool(hydra.sweeper.get("params")) or hydra.runtime.choices["hydra/launcher"] != "basic"
 
 
-def run_job(config: dict[str, Any]) -> "Run":
+def run_job(config: dict[str, Any], *observers: Observer) -> "Run":
     """One job, shown in the terminal."""
     from aad.api import run_config
     from aad.cli.terminal import ProgressBar, show_results
 
-    run = run_config(config, ProgressBar())
+    run = run_config(config, Observers(ProgressBar(), *observers))
     show_results(run)
     return run
 

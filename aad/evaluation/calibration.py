@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax
 
 from aad.evaluation.metrics import score_matrix
 from aad.trial import UNKNOWN
@@ -65,9 +63,21 @@ def sharpness(scores: np.ndarray, target: np.ndarray) -> float:
     doubt = 2 / (len(target) + 2)
     wanted = doubt * present / present.sum(axis=1, keepdims=True)
     wanted[np.arange(len(target)), target] += 1 - doubt
+    # Candidates come first, since NumPy is slow along a short last axis.
+    values, absent = (centred / spread).T.copy(), np.where(present, 0, -np.inf).T.copy()
+    below, goal = values + absent - (values + absent).max(axis=0), (wanted.T * values).sum()
 
-    def loss(factor: float) -> float:
-        return -(wanted * log_softmax(np.where(present, centred * (factor / spread), -1e4), axis=1)).sum()
-
+    # The loss is convex, and its slope concave or nearly so: Newton's steps, kept within what is known of the root.
     # The lower bound is above zero so that probabilities keep the order of the scores.
-    return minimize_scalar(loss, bounds=(1e-3, 30), method="bounded", options={"xatol": 1e-3}).x / spread
+    low, factor, high = 1e-3, 1e-3, 30.0
+    for _ in range(60):
+        chances = np.exp(factor * below)
+        weighted = chances / chances.sum(axis=0) * values
+        means = weighted.sum(axis=0)
+        slope, curvature = means.sum() - goal, np.vdot(weighted, values) - means @ means
+        low, high = (factor, high) if slope < 0 else (low, factor)
+        before, factor = factor, factor - slope / max(curvature, 1e-12)
+        factor = factor if low <= factor <= high else (low + high) / 2
+        if abs(factor - before) < 1e-4:
+            break
+    return factor / spread

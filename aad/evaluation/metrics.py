@@ -21,7 +21,8 @@ AT_CHANCE = "not above chance"
 def score_matrix(scores: pd.DataFrame) -> np.ndarray:
     """The scores as (window, candidate); NaN for a candidate that the trial lacks."""
     count = sum(re.fullmatch(r"score_\d+", column) is not None for column in scores.columns)
-    return scores[[f"score_{index}" for index in range(count)]].to_numpy(dtype=float)
+    columns = [scores[f"score_{index}"].to_numpy(dtype=float) for index in range(count)]
+    return np.array(columns).reshape(count, len(scores)).T
 
 
 def hits(scores: pd.DataFrame, target: str = "target") -> np.ndarray:

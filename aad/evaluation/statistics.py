@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import bdtrik, betainc, stdtrit
 
 ALPHA = 0.05
 FEWEST_FOR_INTERVAL = 5
@@ -18,12 +19,20 @@ OUTLIER_FACTOR = 10
 def significance_level(n: ArrayLike, chance: ArrayLike = 0.5) -> np.ndarray:
     """The accuracy that guessing on `n` independent windows exceeds with a probability of at most 5 %."""
     counts = np.maximum(np.rint(n), 1)
-    return stats.binom.ppf(1 - ALPHA, counts, chance) / counts
+    return _binomial_quantile(1 - ALPHA, counts, chance) / counts
+
+
+def _binomial_quantile(share: float, n: ArrayLike, chance: ArrayLike) -> np.ndarray:
+    """As `scipy.stats.binom.ppf`, whose import would take longer than a small run."""
+    n, chance = np.asarray(n, dtype=float), np.asarray(chance, dtype=float)
+    above = np.where(chance == 1, n, np.ceil(bdtrik(share, n, chance)))
+    below = np.maximum(above - 1, 0)
+    return np.where(1 - betainc(below + 1, n - below, chance) >= share, below, above)
 
 
 def t_margin(error: float, df: int) -> float:
     """Half the width of a 95 % interval, for an estimate with this standard error."""
-    return float(stats.t.ppf(1 - ALPHA / 2, df)) * error
+    return float(stdtrit(df, 1 - ALPHA / 2)) * error
 
 
 def mean_interval(values: ArrayLike) -> tuple[float, float]:
@@ -38,7 +47,7 @@ def mean_interval(values: ArrayLike) -> tuple[float, float]:
 def median_interval(values: ArrayLike) -> tuple[float, float]:
     """An interval of at least 95 % for the median, from ranks, so values may be infinite. NaN below six subjects."""
     ordered = np.sort(np.asarray(values, dtype=float))
-    rank = int(stats.binom.ppf(ALPHA / 2, len(ordered), 0.5))
+    rank = int(_binomial_quantile(ALPHA / 2, len(ordered), 0.5))
     return (float(ordered[rank - 1]), float(ordered[-rank])) if rank else (math.nan, math.nan)
 
 
@@ -84,7 +93,7 @@ def paired_test(first: pd.Series, second: pd.Series) -> Paired:
     unequal = differences[differences != 0]
     if not len(unequal):
         return Paired(len(pairs), median, 0.0, 0.0, 1.0, 0.0)
-    ranks = np.sign(unequal) * stats.rankdata(np.abs(unequal))
+    ranks = np.sign(unequal) * scipy.stats.rankdata(np.abs(unequal))
     above, below = float(ranks[ranks > 0].sum()), abs(float(ranks[ranks < 0].sum()))
     return Paired(len(pairs), median, above, (above - below) / (above + below), _exact_p(ranks), below)
 
@@ -92,7 +101,7 @@ def paired_test(first: pd.Series, second: pd.Series) -> Paired:
 def _exact_p(ranks: np.ndarray) -> float:
     # With ties SciPy approximates, or tries all 2^n signs, which makes a large comparison take minutes.
     if len(ranks) > 50 or len(np.unique(np.abs(ranks))) == len(ranks) > 1:
-        return float(stats.wilcoxon(ranks).pvalue)
+        return float(scipy.stats.wilcoxon(ranks).pvalue)
     halves = np.rint(2 * np.abs(ranks)).astype(int)
     null = np.ones(1)
     for half in halves:
@@ -120,11 +129,10 @@ class Unpaired(NamedTuple):
 
 def unpaired_test(first: pd.Series, second: pd.Series) -> Unpaired:
     """An infinite value outranks every finite one."""
-    from scipy import stats
 
     ours, theirs = (values.to_numpy(dtype=float).round(12) for values in (first, second))
     medians = float(np.median(ours)), float(np.median(theirs))
-    u, p = stats.mannwhitneyu(ours, theirs) if len({*ours, *theirs}) > 1 else (len(ours) * len(theirs) / 2, 1)
+    u, p = scipy.stats.mannwhitneyu(ours, theirs) if len({*ours, *theirs}) > 1 else (len(ours) * len(theirs) / 2, 1)
     difference = 0.0 if medians[0] == medians[1] else medians[0] - medians[1]
     return Unpaired(len(ours), len(theirs), difference, float(u), float(2 * u / len(ours) / len(theirs) - 1), float(p))
 
@@ -171,7 +179,7 @@ def planned_contrasts(
     for name, (first, second) in contrasts.items():
         weights = values.columns.isin(first) / len(first) - values.columns.isin(second) / len(second)
         estimate, error = weights @ table.mean(0), math.sqrt(weights @ covariance @ weights)
-        rows.append((name, estimate, error, estimate / error, df, 2 * stats.t.sf(abs(estimate / error), df)))
+        rows.append((name, estimate, error, estimate / error, df, 2 * scipy.stats.t.sf(abs(estimate / error), df)))
     return pd.DataFrame(rows, columns=["contrast", "estimate", "error", "t", "df", "p"])
 
 

@@ -51,8 +51,8 @@ class AveragedDecoders(Backward):
         self.inner_folds = whole_number("inner_folds", inner_folds, least=2)
         self.iterations = whole_number("iterations", iterations)
 
-    def reconstruct(self, eeg: Tensor) -> Tensor:
-        return self.decoder(eeg)[:, self.signal.window_index(self.crop(eeg).shape[-1])]
+    def filter_for(self, samples: int) -> int:
+        return self.signal.window_index(samples)
 
     def fit_together(self, models: Sequence[Self], parts: Sequence[Part]) -> None:
         folds = self.inner_folds if len(self.penalties) > 1 else 1

@@ -9,7 +9,9 @@ from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
+import pyarrow
 import yaml
+from pyarrow import parquet
 
 from aad import __version__
 from aad.datasets.public import PublicDataset
@@ -38,10 +40,15 @@ def write_parquet(table: pd.DataFrame, path: Path) -> None:
         table.to_parquet(scratch, index=False)
 
 
+def _joined(paths: list[Path]) -> pd.DataFrame:
+    """Making a DataFrame takes far longer than reading a small file, so that is done once."""
+    tables = [parquet.ParquetFile(pyarrow.BufferReader(path.read_bytes())).read(use_threads=False) for path in paths]
+    return pyarrow.concat_tables(tables, promote_options="permissive").to_pandas()
+
+
 def write_tables(folder: Path, info: dict[str, Any], done: list[FoldFiles]) -> None:
     """Join these fits into a run's tables, and add to its record what their scores show."""
-    validation = pd.concat([pd.read_parquet(files.validation) for files in done], ignore_index=True)
-    scores = pd.concat([pd.read_parquet(files.scores) for files in done], ignore_index=True)
+    validation, scores = _joined([files.validation for files in done]), _joined([files.scores for files in done])
     accuracy = accuracy_with_ensemble(scores, lambda: validation)
     if len(validated := accuracy_table(validation)):
         info["validation_accuracy"] = float(validated["accuracy"].mean())

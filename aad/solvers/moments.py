@@ -64,6 +64,11 @@ def lagged(eeg: Tensor, taps: int) -> Tensor:
     return eeg.mT.contiguous().unfold(-2, taps, 1).mT.flatten(-2)
 
 
+def shifted_sum(products: Tensor) -> Tensor:
+    """From each tap's product with each sample, (filter, tap, time), to the output (filter, time - taps + 1)."""
+    return products.unfold(2, products.shape[1], 1).diagonal(dim1=1, dim2=3).mT.sum(1)
+
+
 def as_kernels(weights: Tensor, taps: int) -> Tensor:
     """Turn weights (..., tap * channel) on the rows of `lagged` into convolution kernels (..., channel, tap)."""
     return weights.unflatten(-1, (taps, -1)).mT

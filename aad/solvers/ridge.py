@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from aad.solvers.moments import TINY, Moments, mean_power
+from aad.solvers.moments import CHUNK_BYTES, TINY, Moments, mean_power
 
 TOLERANCE = 1e-8
 USUAL_STEPS = 12
@@ -68,8 +68,10 @@ def _turned_paths(
         turned.copy_((basis.T / level) @ own @ basis)
     peak = xy.abs().max().clamp_min(TINY)
     scaled, found = Moments(xx, (xy / peak).float(), moments.yy.float()), []
-    for rows in scaled.chunks(len(members)):
-        xx, xy, _ = scaled.combine(members[rows])
+    # Sums are formed fastest many at a time, and solved fastest in the few that fit the cache.
+    size = max(1, CHUNK_BYTES // (4 * xx[0].nbytes))
+    sums = (scaled.combine(some) for some in members.split(16 * size))
+    for xx, xy in (pair for each in sums for pair in zip(each.xx.split(size), each.xy.split(size), strict=True)):
         shifts = mean_power(xx)[:, None, None] * penalties.float()[:, None]
         scale = 1 / (xx.diagonal(dim1=1, dim2=2)[:, None] + shifts)
         weights, solved, longest = _conjugate_gradients(xx, xy.mT, shifts, scale, None, QUICK_TOLERANCE, QUICK_STEPS)

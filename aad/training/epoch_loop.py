@@ -71,7 +71,8 @@ def seed_from(*keys: object) -> int:
 def seed_everything(seed: int) -> None:
     random.seed(seed)
     np.random.seed(seed)
-    torch.manual_seed(seed)
+    # Until CUDA starts, `torch.manual_seed` would spend 3 ms on noting its caller's stack.
+    (torch.manual_seed if torch.cuda.is_initialized() else torch.default_generator.manual_seed)(seed)
 
 
 def train(

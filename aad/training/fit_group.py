@@ -19,6 +19,7 @@ from aad.runs.fold_files import FoldFiles
 from aad.runs.plan import Plan
 from aad.splits.folds import Fold
 from aad.training import epoch_loop, fold_setup
+from aad.training.cpu_workers import threads
 from aad.training.devices import main_device
 from aad.training.lessons import Work, holding
 from aad.training.observer import Observer
@@ -52,6 +53,7 @@ class Fitter:
         self.plan, self.folds, self.store = plan, folds, store
         self.study, self.seed, self.folder, self.observer = plan.study, seed, folder, observer
         self.device = main_device(plan.study.hardware)
+        self.solving_threads: int | None = None
         self._solved: dict[str, Fit] = {}
         self._targets = cache(lambda segment: set(np.unique(store.target[store.rows(segment)])))
 
@@ -92,6 +94,10 @@ class Fitter:
             model.provenance = fold_setup.provenance(self.plan, by_position, fit.caveats)
         return fit
 
+    @property
+    def has_solved_ahead(self) -> bool:
+        return bool(self._solved)
+
     def _obstacle(self, fold: Fold) -> str | None:
         return fold_setup.obstacle(self.plan, set().union(*map(self._targets, fold.train)))
 
@@ -108,7 +114,7 @@ class Fitter:
                 models.append(model := deepcopy(validator))
                 parts.append(store.part(sorted(fold.train + fold.validation + others)))
             fits[fold.name] = Fit(model, validator)
-        with torch.no_grad():
+        with torch.no_grad(), threads(self.solving_threads or torch.get_num_threads()):
             cast(type[ClosedForm], type(models[0])).fit_folds(cast(list[ClosedForm], models), parts)
         return fits
 

@@ -57,7 +57,8 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     if (study.recipe.refine or study.protocol.training == "finetune") and not list(example.parameters()):
         raise InputError(f"model={study.model_name} has no weights, so it cannot be refined or fine-tuned.")
 
-    _check_recipe(study.recipe)
+    if study.recipe.refine or study.protocol.training == "finetune" or not isinstance(example, ClosedForm):
+        _check_recipe(study.recipe)  # Making an optimiser imports torch's compiler, which takes a second.
     _check_trainer(study)
 
     simulated = study.source.simulated or bool(study.test_source and study.test_source.simulated)

@@ -1,9 +1,10 @@
 """Runs this job's share of a study's folds, and skips those that are done."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
-from itertools import product
+from itertools import groupby, product
 
 import pandas as pd
 import torch
@@ -28,6 +29,8 @@ from aad.training.observer import Observer
 from aad.training.scoring import calibrate, score_table
 from aad.training.stacking.stack import Stack, will_stack
 from aad.training.subject_gains import scaled_store
+
+MANY_FOLDS = 16
 
 
 def run_folds(record: Record, observer: Observer) -> None:
@@ -66,6 +69,12 @@ def _run_fits(record: Record, fits: Fits, observer: Observer) -> None:
     # This depends on the whole run, not on a job's share, so that a fold is computed alike wherever it runs.
     forked = hardware.side_by_side and hardware.strategy == "single" and device.type == "cpu" and can_fork()
     parallel = forked and not stacked and not plan.closed_form and plan.n_fits > 1
+    if forked and _tests_outweigh_solving(plan):
+        bench.solving_threads = cores
+        with threads(1):
+            for _, group in groupby(fits, key=lambda fit: (fit[0], fit[1].group)):
+                bench.solve_then_fork(list(group), cores, observer)
+        return
     with torch.cuda.device(device) if device.type == "cuda" else nullcontext(), threads(1 if parallel else cores):
         if stacked:
             size = None if hardware.stack == "auto" else int(hardware.stack)
@@ -78,6 +87,13 @@ def _run_fits(record: Record, fits: Fits, observer: Observer) -> None:
                 bench.run(fit, observer)
 
 
+def _tests_outweigh_solving(plan: Plan) -> bool:
+    """Whether so many folds are solved at once that scoring and saving them is worth a worker on each core."""
+    study, sizes = plan.study, Counter(fold.group for fold in plan.folds if fold.test)
+    apart = study.recipe.refine or study.preprocess.cleans_in_folds or any(fold.pretraining for fold in plan.folds)
+    return plan.closed_form and not apart and max(sizes.values()) >= MANY_FOLDS
+
+
 class _Bench:
     """Starts fits, keeping the data and the shared work of the latest group."""
 
@@ -85,6 +101,7 @@ class _Bench:
         self.record, self.plan = record, record.plan
         self.store: Store | None = None
         self.fitter: Fitter | None = None
+        self.solving_threads: int | None = None
 
     def load(self, group: str) -> tuple[list[Fold], Store]:
         plan = self.plan
@@ -100,10 +117,19 @@ class _Bench:
     def run(self, fit: tuple[int, Fold], observer: Observer) -> None:
         alone(self.work(fit, observer))
 
+    def solve_then_fork(self, fits: Fits, cores: int, observer: Observer) -> None:
+        """The first fit of a closed-form group solves all. The workers then inherit the solutions."""
+        while fits:
+            self.run(fits.pop(0), observer)
+            if self.fitter and self.fitter.has_solved_ahead and cores > 1 and len(fits) >= MANY_FOLDS / 2:
+                self.fitter.solving_threads = None
+                return side_by_side(self.run, fits, min(cores, len(fits) // 4), observer)
+
     def work(self, fit: tuple[int, Fold], observer: Observer) -> Work[None]:
         seed, fold = fit
         if self.fitter is None or (self.fitter.seed, self.fitter.folds[0].group) != (seed, fold.group):
             self.fitter = Fitter(self.plan, *self.load(fold.group), seed, self.record.folder, observer)
+            self.fitter.solving_threads = self.solving_threads
         files = self.record.files(fold.name, seed)
         files.folder.mkdir(parents=True, exist_ok=True)
         yield from holding(Lock(files.lock), _run_fold(self.fitter, fold, files, self.record))

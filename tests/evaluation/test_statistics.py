@@ -75,3 +75,8 @@ def test_overlapping_windows_do_not_lower_the_significance_level():
     accuracy = pd.DataFrame({"subject": ["a", "b"], "window": 5.0, "n": 50, "accuracy": [0.7, 0.9], "chance": 0.5})
     assert accuracy_summary(accuracy)[["level", "above"]].to_numpy().tolist() == [[0.62, 2]]
     assert accuracy_summary(accuracy, hop=1)[["level", "above"]].to_numpy().tolist() == [[0.8, 1]]
+
+
+def test_the_significance_level_is_the_binomial_quantile():
+    n, chance = np.arange(1, 400)[:, None], [0.5, 1 / 3, 0.1, 1]
+    np.testing.assert_array_equal(significance_level(n, chance), stats.binom.ppf(0.95, n, chance) / n)

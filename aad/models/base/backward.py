@@ -3,24 +3,26 @@
 from collections.abc import Iterable, Sequence
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
 from aad.batches.store import Part, Signals
-from aad.batches.windows import Windows
+from aad.batches.windows import Windows, upload
 from aad.errors import check_choice
-from aad.layers.network_parts import SpatioTemporalFilter
+from aad.layers.network_parts import SpatioTemporalFilter, correlation
 from aad.models.base.decoder import Reconstructor
 from aad.models.base.hyperparameters import penalty_grid, taps_to, whole_number
 from aad.models.base.inner_folds import Pools, first_best, labelled, pool
 from aad.models.base.shared_folds import SharedFit
 from aad.models.base.signal_spec import SignalSpec
 from aad.models.base.window_statistics import Averager, spans_by_segment
-from aad.solvers.moments import CHUNK_BYTES, TINY, Moments, as_kernels, lagged, lagged_moments
+from aad.solvers.moments import CHUNK_BYTES, TINY, Moments, as_kernels, lagged, lagged_moments, shifted_sum
 from aad.trial import UNKNOWN
 
 REVIEW = "Geirnaert et al. (2021), IEEE Signal Processing Magazine 38(4)"
+SCORED_SAMPLES = 2**20
 
 
 def attended_moments(pools: Sequence[Iterable[Signals]], taps: int, envelope_taps: int = 1) -> Moments:
@@ -51,7 +53,39 @@ class Backward(SharedFit, Reconstructor):
         self.decoder = SpatioTemporalFilter(signal.n_channels, filters, self.taps, bias=False)
 
     def reconstruct(self, eeg: Tensor) -> Tensor:
-        return self.decoder(eeg)[:, 0]
+        return self.decoder(eeg)[:, self.filter_for(eeg.shape[-1] - sum(self.context))]
+
+    def filter_for(self, samples: int) -> int:
+        """Which filter decodes windows of this length."""
+        return 0
+
+    @torch.no_grad()
+    def score_lengths(self, lengths: Sequence[Windows]) -> list[Tensor]:
+        """Each segment is reconstructed once, and the windows of every length are cut from that."""
+        own = (getattr(type(self), name) for name in ("forward", "reconstruct", "reconstruct_window", "score"))
+        if not all(method.__module__.startswith("aad.models.base.") for method in own):
+            return super().score_lengths(lengths)
+        weights, products, heard = self.decoder.weight.mT.flatten(0, 1), [], []
+        for eeg, envelopes, _ in self.read(part := lengths[0].part):
+            products.append(F.pad(weights @ eeg, self.decoder.context))
+            heard.append(F.pad(envelopes, self.decoder.context))
+        outputs, streams = (
+            shifted_sum(torch.cat(products, dim=1).unflatten(0, (-1, self.taps))),
+            torch.cat(heard, dim=1),
+        )
+        firsts = [segment.samples(part.store.trials[segment.trial]).start for segment in part.segments]
+        shifts = np.cumsum([0, *(each.shape[-1] for each in heard[:-1])]) - firsts
+
+        def score(windows: Windows) -> Tensor:
+            output, length = outputs[self.filter_for(windows.length)], windows.length
+            starts = upload(windows.start + shifts[windows.segment], output.device)
+            found = [
+                correlation(output.unfold(0, length, 1)[some], streams.unfold(1, length, 1)[:, some])
+                for some in starts.split(max(1, SCORED_SAMPLES // length))
+            ]
+            return torch.cat(found, dim=1).T.gather(1, upload(windows.order, output.device))
+
+        return [score(windows) for windows in lengths]
 
     @property
     def moment_bytes(self) -> int:

@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from aad.batches.store import Part
+from aad.solvers.moments import shifted_sum
 
 PATTERN_SECONDS = 600
 """Patterns are estimated from about this much training data."""
@@ -38,7 +39,9 @@ def forward_patterns(weights: Tensor, data: Part) -> Tensor:
     for eeg, _, _ in data:
         if eeg.shape[-1] >= taps:
             eeg = eeg - eeg.mean(-1, keepdim=True)
-            output = F.conv1d(eeg, weights)
-            covariance += torch.stack([output @ eeg[:, lag : lag + output.shape[-1]].T for lag in range(taps)], dim=-1)
+            # Two matrix products and shifts, which for so few kernels are several times as fast as convolutions.
+            output = shifted_sum((weights.mT.flatten(0, 1) @ eeg).unflatten(0, (-1, taps)))
+            delayed = F.pad(output, (taps - 1, taps - 1)).unfold(-1, eeg.shape[-1], 1).flip(1)
+            covariance += (delayed @ eeg.T).mT
             power += output.square().sum(-1)
     return covariance / power.clamp_min(1e-24)[:, None, None]
