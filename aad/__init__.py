@@ -9,7 +9,7 @@ from typing import Any
 
 from aad.moved import MovedModules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.append(MovedModules())
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aad.files import remove_leftovers
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 NESTED = "nested"
 """The folder, beside a sweep's runs, for the runs that choose among their settings."""
 

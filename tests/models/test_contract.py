@@ -86,7 +86,7 @@ def test_checkpoint_round_trip(name, tmp_path):
     model.fit_patterns(part)
     model.front.cleaning = torch.eye(6).roll(1, 0)
     save_model(model, study_of(name).model, tmp_path / "model.ckpt")
-    assert torch.load(tmp_path / "model.ckpt", weights_only=True)["format"] == 1
+    assert torch.load(tmp_path / "model.ckpt", weights_only=True)["format"] == 2
     loaded, (eeg, envelopes, _) = load_model(tmp_path / "model.ckpt"), batch_of(model, part)
     assert torch.equal(loaded(eeg, envelopes), model(eeg, envelopes))
     assert loaded.chosen == model.chosen

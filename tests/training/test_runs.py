@@ -66,7 +66,7 @@ def test_the_run_folder_holds_scores_from_which_every_table_follows():
     mesd = pd.read_csv(run.path / "mesd.csv")
     assert mesd["mesd"][0] == pytest.approx(aad.mesd([1, 4], accuracy["accuracy"][:2]).seconds)
     info = json.loads((run.path / "run.json").read_text())
-    assert info["format"] == 1
+    assert info["format"] == 2
     assert info["chosen"]["S1-1"]["0"]
     assert not info["missing"]
 

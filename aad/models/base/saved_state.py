@@ -18,7 +18,7 @@ from aad.models.base.signal_spec import SignalSpec
 if TYPE_CHECKING:
     from aad.models.base.decoder import Decoder
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 ATTRIBUTES = ("chosen", "caveats", "patterns", "covariance", "provenance", "listener")
 KEYS = {"format", "target", "signal", "state_dict"}
 
