@@ -5,7 +5,7 @@ READY := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile -rs
 DEMO := data.n_subjects=2
 
-.PHONY: setup demo test test-slow test-gpu test-originals lint bench models
+.PHONY: setup demo test test-slow test-gpu test-originals lint docs tutorial bench models
 
 setup: $(READY)
 
@@ -35,6 +35,12 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs site
+
+tutorial: $(READY)
+	$(BIN)/python -m tests.tutorial
 
 bench: $(READY)
 	for name in data closed_form_peers closed_form likelihood networks online scale; do $(BIN)/python -m benchmarks.$$name || exit; done
