@@ -104,7 +104,10 @@ class Separation:
             )
         n_talkers, typed = self._n_talkers(trial), self.scene.azimuths
         if n_talkers < 2:
-            raise InputError(f"{chosen} needs two talkers or more, but there is one.")
+            raise InputError(
+                f"{chosen} needs two talkers or more, but there is one. Impostors were never in the room, so they do "
+                "not count. Leave out such trials, as with select.conditions, or use separation=clean."
+            )
         if typed and len(typed) != n_talkers:
             raise InputError(f"scene.azimuths places {len(typed)} talkers, but there are {n_talkers}.")
         if trial.mixture is not None:
@@ -128,7 +131,11 @@ class Separation:
         """(talker, time) in whole degrees. Those of `scene.azimuths` keep the data's order from left to right."""
         typed, n_talkers = self.scene.azimuths, self._n_talkers(trial)
         if not _located(trial):
-            return np.repeat(np.array(typed or np.linspace(-SPREAD, SPREAD, n_talkers))[:, None], trial.n_samples, 1)
+            places = np.array(typed or np.linspace(-SPREAD, SPREAD, n_talkers))
+            if not typed and trial.mixture is None:  # By their sound, since the first stream is often the attended one.
+                sounds = [str(waveforms.content(stream.origins)) for stream in trial.streams]
+                places = places[np.argsort(sounds).argsort()]
+            return np.repeat(places[:, None], trial.n_samples, axis=1)
         known = np.flatnonzero(~np.isnan(trial.azimuths).any(axis=0))
         latest = known[(np.searchsorted(known, np.arange(trial.n_samples), side="right") - 1).clip(0)]
         azimuths = trial.azimuths[:, latest].astype(float)

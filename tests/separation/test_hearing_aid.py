@@ -54,8 +54,9 @@ def test_the_beamformer_follows_talkers_who_change_places(origins):
     assert envelope_quality(separate(trial(origins, azimuths=azimuths)))["correlation"] > 0.9
 
 
-def test_talkers_without_azimuths_are_placed_and_that_is_said(origins):
-    assert PLACED in separate(trial(origins)).notes
+def test_talkers_without_azimuths_are_placed_whatever_their_order_and_that_is_said(origins):
+    first, second = separate(trial(origins)), separate(trial(origins[::-1]))
+    assert PLACED in first.notes and np.array_equal(first.as_tested().envelopes, second.as_tested().envelopes[::-1])
     assert not separate(trial(origins), scene=replace(DRY, azimuths=[-20, 20])).notes
 
 
