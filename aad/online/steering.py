@@ -35,12 +35,16 @@ def check_sound(trial: Trial) -> None:
 
 
 def write_mixture(decoded: Sequence[Decoded], path: Path) -> None:
-    """Write the trials one after another as one mono WAV file, at the highest rate among their sounds."""
+    """Write the trials one after another as one mono WAV file, at the highest rate among their sounds.
+
+    Separated sound can exceed full scale. The whole file is then turned down, so that nothing clips.
+    """
     fs = _rate(decoded)
+    peak = max(np.abs(_sounds(each.trial.separated, each.trial, fs)).max(initial=1) for each in decoded)
     kind = "WAV" if 2 * fs * sum(each.trial.duration for each in decoded) < 4e9 else "RF64"
     with atomic(path) as scratch, soundfile.SoundFile(scratch, "w", fs, 1, "PCM_16", format=kind) as output:
         for each in decoded:
-            sounds = _sounds(each.trial.as_tested().streams, each.trial, fs)
+            sounds = _sounds(each.trial.as_tested().streams, each.trial, fs) / peak
             for samples, _, gains in _gains(each, fs):
                 output.write((_weights(gains) * sounds[:, samples]).sum(axis=0).clip(-1, 1))
 

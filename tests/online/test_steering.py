@@ -4,6 +4,7 @@ import pytest
 import soundfile
 
 from aad.cli import main
+from aad.separation.algorithms import beamformer
 from aad.separation.scene import Scene
 from tests.online.runs import final, recorded
 
@@ -58,6 +59,15 @@ def test_the_reported_benefit_is_that_of_the_written_sound(lab, method, capsys):
     assert (11.9 if method == "clean" else 8) < found["perfect_db"] < 12.1
     assert f"{found['steered_db']:+.1f} dB" in capsys.readouterr().out
     assert ("separated" in found["caveats"]) == (method != "clean")
+
+
+def loud(sound, fs, azimuths, positions):
+    return 1000 * beamformer(sound, fs, azimuths, positions)
+
+
+def test_a_loud_separator_does_not_clip(lab):
+    assert decode(lab, f"separation._target_={__name__}.loud", *ROOM) == 0
+    assert measures(lab)["steered_db"] == pytest.approx(measured_from_the_file(lab), abs=0.5)
 
 
 def test_raw_microphones_gain_nothing_however_they_are_steered(lab):
