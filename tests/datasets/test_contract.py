@@ -70,9 +70,8 @@ def test_files_and_settings_cover_what_is_read_and_ignore_the_selection(build, t
     source, alone, subject = build(), build(subjects=[1]), trials[0].subject
     files = source.files(subject)
     assert all(path.is_file() for path in files)
-    assert bool(files) != source.simulated
-    sounds = {origin.path for trial in trials for stream in trial.streams for origin in stream.origins}
-    assert sounds - {None} <= set(map(str, files))
+    sounds = {origin.path for trial in trials for stream in trial.streams for origin in stream.origins} - {None}
+    assert sounds == set(map(str, files)) if source.simulated else files and sounds <= set(map(str, files))
     assert (files, json.dumps(source.settings(subject))) == (alone.files(subject), json.dumps(alone.settings(subject)))
 
 
