@@ -17,6 +17,7 @@ from aad.files import digest
 from aad.trial import Origin, Stream, Trial
 
 TWICE = "These trials came from load_trials with other settings, so they were preprocessed twice."
+NOT_SEPARATED = "The separated streams that came with these trials are not used. A run makes its own with separation=."
 
 UNNAMED_RECORDING = "unnamed recording"
 """The source of a stretch whose time in its recording is known, but not which recording that is."""
@@ -86,6 +87,8 @@ def _completed(trial: Trial, number: int) -> Trial:
     eeg = np.asarray(trial.eeg)
     if eeg.dtype.kind != "f":
         eeg = eeg.astype(np.float32)
+    if trial.separated:
+        trial = replace(trial, separated=(), notes=(*trial.notes, NOT_SEPARATED))
     return replace(
         trial, subject=str(trial.subject), name=name, eeg=eeg, channels=tuple(trial.channels), streams=streams
     )
@@ -141,10 +144,11 @@ class InMemory(Source):
         return self.selected
 
     def files(self, subject: str) -> list[Path]:
-        streams = (stream for trial in self.held.by_subject[subject] for stream in trial.streams)
-        paths = dict.fromkeys(Path(o.path) for s in streams if s.envelope is None for o in s.origins if o.path)
+        own = self.held.by_subject[subject]
+        sounds = [o for trial in own for stream in trial.streams if stream.envelope is None for o in stream.origins]
+        paths = dict.fromkeys(Path(o.path) for o in [*sounds, *(trial.mixture for trial in own)] if o and o.path)
         if lacking := [path for path in paths if not path.is_file()]:
-            raise InputError(f"A stream of subject {subject} plays {lacking[0]}, but there is no such file.")
+            raise InputError(f"A trial of subject {subject} plays {lacking[0]}, but there is no such file.")
         return list(paths)
 
     def settings(self, subject: str) -> dict[str, Any]:

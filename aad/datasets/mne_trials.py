@@ -45,6 +45,8 @@ def trial_from_raw(raw: Any, streams: Sequence[Any], stream_fs: float | None, **
             made.append(_stream(item, raw, stream_fs, duration))
         except InputError as error:
             raise InputError(f"Subject {labels['subject']}, streams[{number}]: {error}") from error
+    if not isinstance(labels.get("mixture"), Origin | None):
+        labels["mixture"] = _mixture(labels["mixture"], duration)
     notes = [note.replace("data.eeg=[...] makes a channel EEG.", "").strip() for note in layout.notes]
     if recording.bads:
         notes.append(f"{', '.join(recording.bads)} of {labels['subject']} are marked as bad, but read like the others.")
@@ -71,6 +73,15 @@ def _recording_name(raw: Any) -> str:
     """Crops of one file share it. A date would not do, since recordings that are made from one `info` share that."""
     files = [Path(name).resolve() for name in raw.filenames if name is not None]
     return f"recording-{digest(str(files[0]))[:20]}" if files else UNNAMED_RECORDING
+
+
+def _mixture(file: Any, duration: float) -> Origin:
+    if not isinstance(file, str | os.PathLike) or not (path := Path(file).expanduser().absolute()).is_file():
+        raise InputError(f"mixture must name a sound file with a channel for each microphone, but is {file!s:.200}.")
+    audio = from_sound(Reference(path, typed=str(file)))
+    if audio.duration < duration - SLACK:
+        raise InputError(f"The EEG lasts {duration:g} s, but {file} {audio.duration:g} s. Crop the recording to it.")
+    return Origin(audio.source, 0.0, min(duration, audio.duration), str(path))
 
 
 def _stream(item: Any, raw: Any, stream_fs: float | None, duration: float) -> Stream:

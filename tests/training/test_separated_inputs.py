@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +8,12 @@ import torch
 import aad
 from aad.config.build import make_study, resolve
 from aad.config.compose import compose
+from aad.datasets.memory import NOT_SEPARATED
 from aad.datasets.simulator.reader import Simulated
+from aad.separation.quality import envelope_quality
 from aad.separation.scene import Scene
 from aad.training.planning import make_plan
+from tests.separation.talkers import FS, voices
 
 DATA = ["data.sound=true", "data.n_subjects=1", "data.n_trials=4", "data.duration=8", "data.response=8"]
 SMALL = [*DATA, "protocol.folds=2", "windows=[1]", "preprocess.channels=[FCz,Cz,P9]"]
@@ -98,6 +102,19 @@ def test_a_manifests_recordings_take_the_place_of_the_scene(train, tmp_path):
         run(table[columns[:-2]], "separation=beamformer")
     with pytest.raises(aad.InputError, match="nothing tells which output"):
         run(table[columns[:-2]], "separation=blind")
+
+
+def test_trials_in_memory_can_have_a_recording_and_are_told_that_they_are_separated_anew(tmp_path):
+    sounds, path = voices(), tmp_path / "aid.wav"
+    soundfile.write(path, sounds[::-1].T, FS)
+    raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 1e-5, (1, 512)), mne.create_info(["Cz"], 64, "eeg"))
+    given = aad.Trial.from_mne(raw, "S1", sounds, 0, stream_fs=FS, mixture=path)
+    (heard,) = aad.load_trials("separation=none", "preprocess.reference=null", data=[given])
+    assert envelope_quality(heard)["correlation"] > 0.99
+    (again,) = aad.load_trials("preprocess.reference=null", data=[heard])
+    assert not again.separated and NOT_SEPARATED in again.notes
+    with pytest.raises(aad.InputError, match="must name a sound file"):
+        aad.Trial.from_mne(raw, "S1", mixture=sounds)
 
 
 def test_a_data_module_tests_on_the_separated_streams():
