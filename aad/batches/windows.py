@@ -170,7 +170,10 @@ class Windows:
         return batch
 
     def _gather_streams(self, indices: np.ndarray, rows: np.ndarray) -> Tensor:
-        """An impostor comes with its own context, so that it looks just as it does where it is the true stream."""
+        """An impostor comes with its own context, so that it looks just as it does where it is the true stream.
+
+        Context that one candidate lacks is zero for all, or the true one would be that whose zeros match the EEG's.
+        """
         stored, columns, rows = self.part.store.envelopes, self.order[indices], rows[:, None]
         if self._rivals is not None:
             columns, shifts = np.take_along_axis(self._rivals[:, indices], columns[None], axis=2)
@@ -178,7 +181,7 @@ class Windows:
         inside = rows.clip(self._lowest[indices, None, None], self._highest[indices, None, None])
         cells = inside * stored.shape[1] + columns[..., None].clip(0)
         streams = stored.flatten(0, 1).index_select(0, upload(cells.ravel(), stored.device))
-        if len(blank := np.flatnonzero((inside != rows) | (columns[..., None] < 0))):
+        if len(blank := np.flatnonzero((inside != rows).any(axis=1, keepdims=True) | (columns[..., None] < 0))):
             streams.index_fill_(0, upload(blank, stored.device), 0)
         return streams.view(*cells.shape, *stored.shape[2:]).movedim(2, -1)
 

@@ -33,7 +33,8 @@ def gathered(trials, count, segments=None, spacing=None, **tiling):
 def test_the_same_candidates_meet_once_for_each_being_right(count, seconds, hop, spacing):
     segments = [Segment(0, 0, 41.3), Segment(0, 41.3)]
     windows, batch = gathered([clock()], count, segments, spacing, seconds=seconds, hop=hop, context=(4, 3))
-    assert torch.equal(batch.envelopes[torch.arange(len(windows)), batch.target], batch.eeg[:, 0])
+    true = batch.envelopes[torch.arange(len(windows)), batch.target]
+    assert true[:, 4:-3].all() and torch.equal(true, batch.eeg[:, 0] * (true > 0))
     meetings = {}
     for candidates, target in zip(batch.envelopes.tolist(), batch.target, strict=True):
         meetings.setdefault(frozenset(map(tuple, candidates)), []).append(tuple(candidates[target]))
@@ -61,11 +62,19 @@ def test_whole_segments_agree_with_their_windows_beside_two_talkers_and_with_fea
     assert signals[0].envelopes.all() and not signals[1].envelopes[2].any()
 
 
+class Loudest(aad.ClosedForm):
+    def forward(self, eeg, envelopes):
+        return envelopes.amax(-1)
+
+    def fit(self, train):
+        pass
+
+
 def test_the_sound_alone_scores_exactly_chance_and_labels_can_be_permuted(tmp_path, no_report):
     write_sparrkulee(tmp_path, seconds=13, n_trials=4)
     data = ["data=sparrkulee", f"data.root={tmp_path}", "impostors=2", "windows=[1,3]", "protocol.folds=2"]
     data += ["preprocess.channels=[Cz]"]
-    heard = aad.train(data, "model._target_=aad.audit.audio_model.AudioAlone", f"output={tmp_path / 'heard'}")
+    heard = aad.train(data, f"output={tmp_path / 'heard'}", model=Loudest)
     assert heard.accuracy["accuracy"].tolist() == pytest.approx([1 / 3, 1 / 3])
     permuted = aad.train(data, "+control._target_=aad.audit.controls.PermutedStreams", f"output={tmp_path / 'drawn'}")
     assert permuted.scores["target"].max() > 0
@@ -76,3 +85,9 @@ def test_impostors_need_a_trial_with_one_talker_and_a_model_of_streams():
         add_impostors([clock(talkers=2)], 1)
     with pytest.raises(InputError, match="decodes a direction"):
         aad.train("model=csp", "impostors=1")
+
+
+def test_the_edges_of_a_segment_do_not_tell_which_candidate_goes_with_the_eeg():
+    _, batch = gathered([clock(12)], 2, seconds=2, context=(4, 3))
+    blank = batch.envelopes == 0
+    assert blank.any() and (blank == blank[:, :1]).all()
