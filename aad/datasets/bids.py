@@ -35,7 +35,7 @@ class BIDS(FolderDataset):
     """A trial starts at a row of `_events.tsv`.
 
     A column is one of that table or of `participants.tsv`, a part of the file's name such as `run`, or `trial`, which
-    counts a recording's trials from 1.
+    counts a recording's trials from 1 unless the events have such a column.
     """
 
     name = "bids"
@@ -90,7 +90,7 @@ class BIDS(FolderDataset):
                 f"No row of {each.sidecar('events.tsv')} has a value in a column of data.streams. Name the rows that "
                 f"start a trial with data.event. {self._contents(each)}"
             )
-        rows = [shared | row | {"trial": str(number)} for number, row in enumerate(events, 1)]
+        rows = [shared | {"trial": str(number)} | row for number, row in enumerate(events, 1)]
         known = dict.fromkeys(column for row in rows for column in row)
         for stream in self.streams if rows else ():
             for column in _FIELD.findall(stream) or [stream] * bool(re.fullmatch(r"\w+", stream)):
@@ -103,22 +103,29 @@ class BIDS(FolderDataset):
         for each in acquisitions:
             rows, opened = self.starts(each), each.open(choices)
             end = opened.recording.n_samples / opened.fs
-            onsets = [bids.number(row, "onset", each.path.name) if "onset" in row else math.inf for row in rows]
+            onsets = [_onset(row, each) for row in rows]
+            if twice := [onset for onset, count in Counter(onsets).items() if count > 1 and onset <= end - _SHORTEST]:
+                raise InputError(
+                    f"Two trials of {each.path.name} start at {twice[0]:g} s. Choose one row for each trial with "
+                    f"data.event, and name all its talkers in data.streams. {self._contents(each)}"
+                )
             breaks = [marker.time for marker in opened.recording.annotations if marker.is_break]
-            breaks += [bids.number(r, "onset", each.path.name) for r in each.events() if _is_event(r, "boundary")]
+            breaks += [_onset(row, each) for row in each.events() if _is_event(row, "boundary")]
             notes = list(opened.notes)
             if lost := sum(onset > end - _SHORTEST for onset in onsets):
                 notes.append(f"Left out: {lost} trial(s) of {subject} whose onset is unknown or beyond the EEG.")
             prefix = each.path.stem.removeprefix(f"{subject}_").removesuffix("eeg") * (len(acquisitions) > 1)
-            for row, onset in zip(rows, onsets, strict=True):
+            distinct = len({row["trial"] for row in rows}) == len(rows)
+            for number, (row, onset) in enumerate(zip(rows, onsets, strict=True), 1):
                 if onset <= end - _SHORTEST:
                     stop = min(time for time in (end, *onsets, *breaks) if time > max(onset, 0) + 0.01)
                     order += 1
-                    named = {"subject": subject, "name": f"{prefix}{row['trial']}", "order": order}
+                    name = row["trial"] if distinct else number
                     try:
-                        yield Trial(**named, **self._fields(each, opened, row, onset, stop, notes))
+                        fields = self._fields(each, opened, row, onset, stop, notes)
+                        yield Trial(subject, f"{prefix}{name}", order=order, **fields)
                     except InputError as error:
-                        raise InputError(f"{each.path.name}, trial {row['trial']}: {error}") from error
+                        raise InputError(f"{each.path.name}, trial {name}: {error}") from error
         if not order:
             raise InputError(f"No trial of {subject} starts at data.event. {self._contents(acquisitions[0])}")
 
@@ -138,10 +145,10 @@ class BIDS(FolderDataset):
             raise InputError(f"its streams play until {planned:g} s, but its EEG starts at {start:g} s.")
         if planned - stop > _SHORTEST:
             notes = [*notes, f"Trials of {each.subject} are cut short where the EEG ends, breaks or starts the next."]
-        fields = opened.stretch(first, count)
+        fields = stretch(opened, first, count)
         if flat := [name for name, x in zip(fields["channels"], fields["eeg"], strict=True) if not np.ptp(x)]:
             notes = [*notes, f"{each.subject} has flat channels: {', '.join(flat)}."]
-        talkers = [_fill(talker, row) for talker in listed(self.options["talkers"])] or [None] * len(cells)
+        talkers = [self._entry(talker, row) for talker in listed(self.options["talkers"])] or [None] * len(cells)
         attended, azimuths = self._labels(row, cells, talkers)
         streams = [
             _stream(audio, start - at, count / opened.fs, talkers[place])
@@ -153,7 +160,7 @@ class BIDS(FolderDataset):
 
     def _labels(self, row: bids.Row, cells: list[str | None], talkers: Sequence[str | None]) -> tuple[int, np.ndarray]:
         """The attended stream's place in `data.streams`, and the azimuth of each."""
-        given = [degrees(_fill(each, row), "Each of data.azimuths") for each in listed(self.options["azimuths"])]
+        given = [degrees(self._entry(each, row), "Each of data.azimuths") for each in listed(self.options["azimuths"])]
         azimuths, option = np.array(given or [math.nan] * len(cells)), self.options["attended"] or 1
         said = str(option) if isinstance(option, int) else self._column("attended", row) or "n/a"
         fitting = [
@@ -181,6 +188,10 @@ class BIDS(FolderDataset):
                 f"data.{key} is {column!r}, but the columns are {', '.join(known)}.{suggest(str(column), known)}"
             )
         return row.get(column)
+
+    def _entry(self, entry: object, row: bids.Row) -> str | None:
+        """An entry of an option that takes values or columns. None if it is a column that is empty in this row."""
+        return None if str(entry) not in row and str(entry) in self._columns else _fill(entry, row)
 
     def _cells(self, row: bids.Row) -> list[str | None]:
         """What each stream's entry names in this row; None where its column is empty."""
@@ -238,10 +249,22 @@ class BIDS(FolderDataset):
         return [each for each in found if task is None or each.entities.get("task") == str(task)]
 
 
+def stretch(opened: bids.Opened, first: int, count: int) -> dict[str, Any]:
+    """The fields of a `Trial` that hold these samples."""
+    signals = opened.recording.microvolts(first, first + count, opened.layout.eeg)
+    origin = Origin(opened.recording.identity, first / opened.fs, (first + count) / opened.fs)
+    return opened.layout.fields(signals) | {"fs": opened.fs, "recordings": (origin,)}
+
+
 def _is_event(row: bids.Row, event: str) -> bool:
     """`event` is a value of trial_type or value, or else column:value."""
     column, _, value = event.partition(":")
     return event in (row.get("trial_type"), row.get("value")) or row.get(column) == value
+
+
+def _onset(row: bids.Row, each: bids.Acquisition) -> float:
+    """Infinite if it is unknown."""
+    return bids.number(row, "onset", each.path.name) if "onset" in row else math.inf
 
 
 def _fill(entry: object, row: bids.Row) -> str | None:

@@ -74,7 +74,11 @@ class CND(FolderDataset):
 
     def read(self, subject: str) -> Iterator[Trial]:
         path, *stimuli = self.files(subject)
-        neural, loaded = cnd.Neural(path), {file: matlab.load_mat(file) for file in stimuli}
+        try:
+            neural = cnd.Neural(path)
+        except InputError as error:
+            raise InputError(f"{error} To go on without {subject}, name the others in data.subjects.") from error
+        loaded = {file: matlab.load_mat(file) for file in stimuli}
 
         def feature(entry: Any) -> cnd.Feature:
             place = self._place(entry, subject)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from aad.datasets import biosemi
+from aad.datasets.bids import stretch
 from aad.datasets.folder import require_content
 from aad.datasets.public import PREPROCESSED, PublicDataset
 from aad.datasets.release import Part, Release
@@ -132,7 +133,7 @@ class Fuglsang2020(PublicDataset):
             streams.append(Stream(values[start - delay :][:count], fs, talkers and talkers[place], (origin,)))
         # The files list the target first, which would give the answer away.
         order = [1, 0] if len(rows) > 1 and streams[0].talker == "female" else list(range(len(rows)))
-        return opened.stretch(first, count) | {
+        return stretch(opened, first, count) | {
             "streams": tuple(streams[place] for place in order),
             "attended": np.array(order.index(0)),
             "azimuths": _SIDES.get(str(side), np.nan) * np.array([1, -1])[order],

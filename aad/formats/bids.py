@@ -10,7 +10,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,13 +21,12 @@ from aad.formats.mne_files import open_recording
 from aad.formats.recordings import Recording
 from aad.formats.references import companions
 from aad.formats.tables import decode
-from aad.trial import Origin
 
 Row = dict[str, str]
 """A table's row by column, without the cells that have no value."""
 
 _RECORDING = re.compile(r"sub-[^_]+_.*eeg\.(edf|bdf|vhdr|set)", re.IGNORECASE)
-_MISSING = ("", "n/a", "-")
+_MISSING = ("", "n/a", "N/A", "-", "NaN", "nan")
 
 
 @dataclass(frozen=True)
@@ -42,12 +40,6 @@ class Opened:
     @property
     def fs(self) -> float:
         return float(self.recording.fs or 0)
-
-    def stretch(self, first: int, count: int) -> dict[str, Any]:
-        """The fields of a `Trial` that hold these samples."""
-        signals = self.recording.microvolts(first, first + count, self.layout.eeg)
-        origin = Origin(self.recording.identity, first / self.fs, (first + count) / self.fs)
-        return self.layout.fields(signals) | {"fs": self.fs, "recordings": (origin,)}
 
 
 @dataclass(frozen=True)
@@ -102,13 +94,14 @@ class Acquisition:
         """The types in its table of channels count as the user's word, unless the user names a channel as EEG."""
         listed = [row for row in self.table("channels.tsv") if "name" in row and row["name"] not in choices.eeg]
         kinds = {row["name"]: row.get("type", "EEG").upper() for row in listed}
-        eog = [row["name"] for row in listed if "EOG" in f"{row.get('type')} {row.get('description')}".upper()]
-        aux = [name for name, kind in kinds.items() if kind != "EEG"]
+        aux = [*choices.aux, *(name for name, kind in kinds.items() if kind != "EEG")]
+        uses = {row["name"]: f"{row.get('type')} {row.get('description')}".upper() for row in listed}
+        eog = [name for name in aux if "EOG" in uses.get(name, "")]
         try:
             recording = open_recording(self.path)
             if len(recording.runs) > 1:
                 raise InputError("it was paused, and BIDS counts no pauses. Read it through a manifest.")
-            layout = lay_out(recording, replace(choices, aux=(*choices.aux, *aux), eog=(*choices.eog, *eog)))
+            layout = lay_out(recording, replace(choices, aux=tuple(aux), eog=(*choices.eog, *eog)))
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from error
         notes = list(layout.notes)

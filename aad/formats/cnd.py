@@ -9,6 +9,7 @@ import numpy as np
 from aad.dsp.channels import on_head
 from aad.errors import InputError, check_choice, check_number
 from aad.formats import matlab
+from aad.formats.channel_names import key_of, named_as_others
 from aad.formats.recordings import Recording
 
 _NOT_ELECTRODES = ("COMNT", "SCALE")
@@ -22,15 +23,21 @@ class Neural:
         self.path, self.struct = path, _choose(structs, None, ("eeg", "neural"), path)
         self.fs, self.trials = _rate(self.struct, path), _matrices(matlab.items(self.struct["data"]), path)
         groups = [group for group in matlab.items(self.struct.get("extChan")) if _has(group, "data")]
+        groups = [group for group in groups if any(np.size(cell) for cell in matlab.items(group["data"]))]
         self._groups = [_matrices(matlab.items(group["data"]), path) for group in groups]
         if any(len(group) != len(self.trials) for group in self._groups):
             raise InputError(f"{path}: extChan must have a cell for each of the {len(self.trials)} trials.")
         names = [_text(group.get("description")) or f"Ext{n}_" for n, group in enumerate(groups, 1)]
         widths = [max(trial.shape[1] * bool(trial.size) for trial in group) for group in self._groups]
-        self.external = tuple(f"{name}{n + 1}" for name, width in zip(names, widths, strict=True) for n in range(width))
+        names = [name for name, width in zip(names, widths, strict=True) for _ in range(width)]
+        self.external = tuple(f"{name}{names[: n + 1].count(name)}" for n, name in enumerate(names))
         places = [each for each in matlab.items(self.struct.get("chanlocs")) if _has(each, "labels")]
         self._places = [each for each in places if _text(each["labels"]) not in _NOT_ELECTRODES]
         self._n_channels = next((trial.shape[1] for trial in self.trials if trial.size), 0)
+        if len(self._places) == self._n_channels + len(self.external):  # It was made before those were set apart.
+            others = named_as_others([key_of(_text(each["labels"])) for each in self._places])
+            if len(others) == len(self.external):
+                self._places = [each for n, each in enumerate(self._places) if n not in others]
         if self._places and self._n_channels and len(self._places) != self._n_channels:
             raise InputError(f"{path}: chanlocs has {len(self._places)} channels, but data has {self._n_channels}.")
 
@@ -104,7 +111,7 @@ def describe(path: Path) -> Iterator[str]:
 
 def _listed(struct: dict[str, Any]) -> str:
     names = dict(enumerate(_names(struct)))
-    widths = [max(np.shape(cell)[-1:] or (0,) for cell in row)[0] for row in _cells(struct)]
+    widths = [max((0, *np.shape(cell))[-1] for cell in row) for row in _cells(struct)]
     found = (
         f"{n + 1} ({names.get(n) or 'unnamed'}, {width} column{'s' * (width != 1)})" for n, width in enumerate(widths)
     )

@@ -16,3 +16,6 @@ talkers: [story1, story2]
 story: story
 condition: condition
 group: null # orig_study compares the two studies that it pools
+montage: null
+aux: null
+eeg: null

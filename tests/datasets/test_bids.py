@@ -99,3 +99,31 @@ def test_a_clone_without_its_contents_is_told_so(root, pattern):
     path.symlink_to("annex/objects/absent")
     with pytest.raises(InputError, match="link to nothing"):
         read(root)
+
+
+def test_a_column_named_trial_is_the_tables_own(root):
+    edit_events(root, {row: {"trial": 4 - row} for row in range(1, 5)})
+    trials = read(root, streams=["a{trial}.wav", "b{trial}.wav"], event="story")
+    assert [trial.streams[0].origins[0].path[-6:] for trial in trials] == ["a3.wav", "a2.wav", "a1.wav", "a0.wav"]
+    assert [trial.name for trial in trials] == ["3", "2", "1", "0"]
+
+
+def test_empty_cells_are_unknown_however_they_are_spelt(root):
+    both = {"here": -30, "there": 30, "voice": "ann"}
+    alone = {"other_file": "n/a", "target": 1, "here": 0, "duration": "NaN"}
+    edit_events(root, {0: {"trial_type": "boundary"}, 1: both, 2: alone, 3: both, 4: both})
+    first, second, *_ = read(root, azimuths=["here", "there"], talkers=["voice", "bob"])
+    assert (first.azimuths[:, 0].tolist(), second.azimuths[:, 0].tolist(), second.duration) == ([-30, 30], [0], 4)
+    assert [stream.talker for stream in (*first.streams, *second.streams)] == ["ann", "bob", None]
+
+
+def test_a_remark_on_the_eyes_leaves_an_electrode_eeg(root):
+    table = root / "task-listen_channels.tsv"
+    write_tsv(table, [row | {"description": "picks up EOG"} for row in read_tsv(table)])
+    assert len(read(root)[0].channels) == 64
+
+
+def test_two_rows_with_one_onset_are_not_two_trials(root):
+    edit_events(root, {2: {"onset": 16}})
+    with pytest.raises(InputError, match=r"Two trials .* start at 16 s"):
+        read(root)

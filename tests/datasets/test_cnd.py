@@ -1,3 +1,5 @@
+import shutil
+
 import matio
 import numpy as np
 import pytest
@@ -6,9 +8,10 @@ import scipy.io
 import aad
 from aad.datasets.cnd import CND
 from aad.errors import InputError
+from aad.formats import matlab
 from tests.datasets.layout_files import write_cnd
 from tests.datasets.planted import NOISE, envelope
-from tests.formats.mat_files import cell, struct
+from tests.formats.mat_files import cell, struct, structs
 
 BOTH = ["stim:1", "stim2:Envelope"]
 
@@ -88,3 +91,26 @@ def test_one_trial_without_chanlocs_and_a_talker_in_a_file_of_its_own(tmp_path, 
     np.testing.assert_allclose(trial.eeg, eeg.T, rtol=1e-4)
     np.testing.assert_array_equal(trial.streams[1].features, bands[::-1].T)
     assert (trial.channels[47], trial.condition) == ("Cz", "dry")
+
+
+def rewritten(root, folder, **fields):
+    neural = matlab.load_mat(root / "dataCND/dataSub1.mat")["eeg"]
+    scipy.io.savemat(folder / "dataSub1.mat", {"eeg": struct(data=neural["data"], fs=128, **fields)})
+    shutil.copy(root / "dataCND/dataStim.mat", folder)
+    return matlab.items(neural["data"])
+
+
+def test_external_channels_may_be_empty_share_a_description_and_be_listed_in_chanlocs(root, tmp_path):
+    pair = cell([trial[:, :1] for trial in rewritten(root, tmp_path)])
+    groups = [struct(data=data, description="EOG") for data in (pair, np.empty((0, 0)), pair)]
+    places = structs([{"labels": name} for name in ("Fz", "Cz", "Pz", "Oz", "EXG1", "EXG2")])
+    rewritten(root, tmp_path, extChan=cell(groups), chanlocs=places)
+    first = next(CND(tmp_path, streams=BOTH, attended=1).read("Sub1"))
+    assert (first.channels, first.eog) == (("Fz", "Cz", "Pz", "Oz"), ("EOG1", "EOG2"))
+
+
+def test_a_listener_whose_file_is_empty_is_named_with_the_way_out(root, tmp_path):
+    rewritten(root, tmp_path)
+    (tmp_path / "dataSub1.mat").write_bytes(b"")
+    with pytest.raises(InputError, match=r"dataSub1\.mat.*data\.subjects"):
+        next(CND(tmp_path, streams=BOTH, attended=1).read("Sub1"))
