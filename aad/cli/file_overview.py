@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from aad.datasets.manifest.draft import draft, guess_trials
+from aad.datasets.manifest.draft import draft, guess_stream_starts, guess_trials
 from aad.datasets.manifest.library import Library
 from aad.datasets.manifest.reader import Manifest
 from aad.errors import InputError
@@ -60,11 +60,13 @@ def show_recording(console: Console, files: Sequence[str], manifest: Manifest, o
     _show_table(console, labels)
 
     folder = Path.cwd() if output is None else output.absolute().parent
-    cell, sounds = _cell(reference, folder), [_cell(_sound(typed), folder) for typed in files[1:]]
+    cell, sounds = _cell(reference, folder), [_sound(typed, library) for typed in files[1:]]
     cells = [f"{cell}:{n + 1}" for n in range(n_epochs)] or [cell]
     subject = re.sub(r"^\W+|([-_](raw|epo|eeg))?\..*$", "", reference.path.name) or "S1"
-    text = draft(subject, cells, guess_trials(labels, clock), sounds, recording.fs is None)
-    todo = "Check start and stop, which are a guess, name each row's sounds, and fill in attended"
+    times = guess_trials(labels, clock)
+    starts = guess_stream_starts(times, labels, min((seconds for _, seconds in sounds), default=0))
+    text = draft(subject, cells, times, [_cell(sound, folder) for sound, _ in sounds], recording.fs is None, starts)
+    todo = _todo(bool(sounds), starts)
     if output is not None:
         write_text(output, text)
         console.print(f"\nA manifest to start from is in {output}. {todo}.")
@@ -74,12 +76,22 @@ def show_recording(console: Console, files: Sequence[str], manifest: Manifest, o
         print("\n".join(lines[:_MOST_ROWS] + [f"# and {len(lines) - _MOST_ROWS} more"] * (len(lines) > _MOST_ROWS)))
 
 
-def _sound(typed: str) -> Reference:
+def _todo(has_sounds: bool, stream_starts: list[str] | None) -> str:
+    todo = "Check start and stop, which are a guess, " + "name each row's sounds, " * (not has_sounds)
+    todo += "and fill in attended with the attended stream's number"
+    if stream_starts:
+        verb = "Check" if stream_starts[0] else "Fill in"
+        todo += f". The sounds outlast a trial. {verb} stream_start, the second in them at which each trial begins"
+    return todo
+
+
+def _sound(typed: str, library: Library) -> tuple[Reference, float]:
+    """With its seconds, or 0 for an array, whose rate is not known yet."""
     try:
         require_file(reference := parse_reference(typed, Path.cwd()))
+        return reference, 0 if reference.is_array else library.audio(reference, None).duration
     except InputError as error:
         raise InputError(f"{typed}: {error}".replace(" Paths are relative to the manifest.", "")) from None
-    return reference
 
 
 def _cell(reference: Reference, folder: Path) -> str:

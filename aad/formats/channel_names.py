@@ -9,13 +9,17 @@ from aad.dsp.channels import channel_key, montage_channels
 from aad.errors import InputError
 
 EYES = re.compile(r"eog|^(lo|io|so)[12]$")
+NEAR_SCALP = re.compile(
+    r"eye|auge|oog|oeil|canth|blink|ear|lobe|ohr|nas|(?<!p)ref|gnd|ground|drl|cms|^[hv][a-z]?\d?$|\ba[12]$"
+)
+"""Eye and reference electrodes, whose signal is much like the EEG's."""
 
 _OTHER = re.compile(
     r"ecg|ekg|emg|mast|trig|status|marker|photo|audio|sound|speech|diode|accel|batter|quality|imped|time|"
     r"^(exg|ext|aux|bip|gsr|erg|resp|plet|temp(?!or)|acc|gyro|misc|sti|event|annot|counter|packet|sample|"
     r"aud|mic|env|analog|digital|interpol|notused|not used|unused|breath|pulse|heart|skin|light|magnet|headband)|"
     r"(?<![a-z])(aux|dc|din|dio|ttl|cq|eq|hsi|rawcq|pow|mot|ppg|bvp|eda|scr|scl|s[ap]o2|osat|snd|wav|voice|"
-    r"delta|theta|alpha|beta|gamma|index|other)(?![a-z])|"
+    r"delta|theta|alpha|beta|gamma|index|other|digi|saw)(?![a-z])|"
     r"^(m[12]|[lr]m|[lr]pa|nose|[xyz]_dir)$"
 )
 # The 10-05 system's further places, cEEGrid, ANT's equidistant caps, and whatever is said to be in the ear.
@@ -23,7 +27,7 @@ _ELECTRODE = re.compile(
     r"(fp|af|fc|ft|cp|tp|po|cb|sp|oi|[fctpoin]|[afctpoi]{3})(\d\d?h?|z)|[lr]\d\d?[ab]?|\d\d?[lrz][a-e]?|"
     r".*((?<![a-z])in.?ear|ear\D{0,6}\d|grid|vertex|vref|concha|canal).*"
 )
-_IN_EAR = re.compile(r"e[lr][a-l]")
+_IN_EAR = re.compile(r"ex?[lr][a-l]")
 _BANKS = tuple(f"{bank}{n}" for bank in "abcdefgh" for n in range(1, 33))
 _SERIES = 3
 
@@ -43,6 +47,18 @@ def standard_names() -> dict[str, str]:
 
 def is_standard(label: str) -> bool:
     return key_of(label) in standard_names()
+
+
+def without_affix(keys: dict[int, str]) -> dict[int, str]:
+    """Without what a recorder puts before or after most names, as in "1-Fp1", "Amp_Fp1" or "Fp1_avg"."""
+    for pattern in (r"(?P<affix>.*[-_.: ])(?P<name>\w+)", r"(?P<name>[a-z\d]+)(?P<affix>[-_.: ].*)"):
+        parts = [found for key in keys.values() if (found := re.fullmatch(pattern, key))]
+        affixes = Counter(part["affix"] for part in parts if is_standard(part["name"]) or part["name"] in _BANKS)
+        for affix, count in affixes.most_common(1):
+            bare = {row: key.removeprefix(affix).removesuffix(affix) for row, key in keys.items()}
+            if count > len(keys) / 3 and len(set(bare.values())) == len(keys) and not _OTHER.search(affix):
+                return bare
+    return keys
 
 
 def named_as_others(keys: Sequence[str]) -> set[int]:

@@ -12,13 +12,16 @@ from aad.dsp.channels import electrode_positions, montage_channels
 from aad.errors import InputError, suggest
 from aad.formats.channel_names import (
     EYES,
+    NEAR_SCALP,
     in_montage,
     is_standard,
     key_of,
     named_as_others,
     standard_names,
     strangers,
+    without_affix,
 )
+from aad.formats.channel_signals import like_electrodes, unlike_eeg
 from aad.formats.recordings import VOLTS, Recording
 
 KEPT_APART = "Kept apart from the EEG"
@@ -47,7 +50,7 @@ class Choices:
 class Layout:
     """A file's channel `names`, its rows that are `eeg` with their `positions`, and its `eog` rows.
 
-    `notes` name what was set aside without the user's word.
+    `notes` name what was set aside, or taken in against its name, without the user's word.
     """
 
     names: tuple[str, ...]
@@ -94,7 +97,7 @@ def lay_out(recording: Recording, choices: Choices = Choices(), eog: str = "") -
     for cell in choices.eog:
         eyes |= rows([cell, *re.split(r"\s*[,;|+/]\s*", cell), *re.split(r"[\s,;|+/]+", cell)])
     told, kept = eyes | rows(choices.aux), rows(choices.eeg)
-    reasons = _evidence(recording, {n: key for n, key in enumerate(keys) if n not in told}, montage)
+    reasons, admitted = _evidence(recording, {n: key for n, key in enumerate(keys) if n not in told}, montage)
     reasons = {row: reason for row, reason in reasons.items() if row not in kept}
     eeg = [n for n in range(len(keys)) if n not in told and n not in reasons]
     eyes |= {n for n in {*told, *reasons} if recording.kinds[n] == "eog" or EYES.search(labels[n].lower())}
@@ -115,12 +118,14 @@ def lay_out(recording: Recording, choices: Choices = Choices(), eog: str = "") -
         if positions is None and recording.positions is not None and np.isfinite(recording.positions[eeg]).any():
             positions = recording.positions[eeg]
     notes = [f"{KEPT_APART}: {apart}. data.eeg=[...] makes a channel EEG."] if apart else []
+    if unknown := ", ".join(names[row] for row in sorted(admitted - kept)):
+        notes.append(f"Taken for EEG by the signal, though not by name: {unknown}. data.aux=[...] keeps one apart.")
     return Layout(tuple(names), tuple(eeg), tuple(sorted(eyes)), positions, tuple(notes))
 
 
-def _evidence(recording: Recording, keys: dict[int, str], montage: str | None) -> dict[int, str]:
-    """Why each row of `keys` that is not EEG is not, by the first evidence against it."""
-    kinds, units, rates = recording.kinds, recording.units, recording.rates
+def _evidence(recording: Recording, keys: dict[int, str], montage: str | None) -> tuple[dict[int, str], set[int]]:
+    """Why each row of `keys` that is not EEG is not, by the first evidence; and those that are by signal alone."""
+    kinds, units, rates, keys = recording.kinds, recording.units, recording.rates, without_affix(keys)
     reasons: dict[int, str] = {}
 
     def left() -> dict[int, str]:
@@ -139,7 +144,7 @@ def _evidence(recording: Recording, keys: dict[int, str], montage: str | None) -
     )
     reasons |= {row: f"of the type {kinds[row]}" for row in keys if kinds[row] not in brain}
     if brain == _INTRACRANIAL:  # Contacts are named after anatomy: ACC1 is no accelerometer.
-        return reasons
+        return reasons, set()
     if rates:
         reasons |= {row: "stored at a lower rate" for row in left() if rates[row] < max(rates)}
     if units and any(VOLTS.fullmatch(units[row]) for row in left()):
@@ -149,49 +154,16 @@ def _evidence(recording: Recording, keys: dict[int, str], montage: str | None) -
     if named == set(left()):  # Some amplifiers, such as OpenBCI's, call every input EXG.
         named = {row for row in named if not keys[row].startswith("exg")}
     reasons |= dict.fromkeys(named, "by name")
-    if any(recording.labels):
-        positions = None if recording.all_placed else recording.positions
-        unplaced = (row for row in strangers(left(), montage) if positions is None or np.isnan(positions[row]).any())
-        reasons |= dict.fromkeys(unplaced, "not named as the electrodes are")
-    if rows := list(left()):
-        doubtful = [row for row in rows if not is_standard(keys[row])]
-        reasons |= _unlike_eeg(recording, rows, doubtful) if doubtful else {}
-    return reasons
-
-
-def _unlike_eeg(recording: Recording, rows: list[int], doubtful: list[int]) -> dict[int, str]:
-    """Counters, codes and slow sensors among `rows`. A flat channel may be a dead electrode, and stays."""
-    probes = recording.probes
-    if probes.shape[-1] < 32:
-        return {}
-    lively = [row for row in rows if _habit(probes[:, row]) == "lively"]
-    if not lively:
-        return {}
-    habits = {row: _habit(probes[:, row]) for row in doubtful}
-    flat = [row for row, habit in habits.items() if habit == "flat"]
-    if 0 < len(flat) <= 16 and not recording.in_volts:  # The probes may have fallen between two triggers.
-        habits |= {row: _habit(values[None]) for row, values in zip(flat, recording.whole(flat), strict=True)}
-    reasons = {row: habit for row, habit in habits.items() if habit not in ("lively", "flat")}
-    if "counting" in reasons.values():  # A device's whole packets, with their spare columns.
-        reasons |= {row: "unused" for row in flat if row not in reasons and np.isin(probes[:, row], range(256)).all()}
-    return reasons
-
-
-def _habit(pieces: np.ndarray) -> str:
-    """How a channel's samples (piece, time) follow each other."""
-    present = np.isfinite(pieces)
-    if present.any() and np.count_nonzero(np.diff(present)) > 8 and present.mean() <= 0.5:
-        return "mostly empty"
-    with np.errstate(invalid="ignore"):
-        steps = np.nan_to_num(np.diff(pieces.astype(float)), posinf=0, neginf=0)
-    moves = steps != 0
-    if not moves.any():
-        return "flat"
-    usual = np.median(steps)
-    is_time = pieces.min() > 1e9 and (steps >= 0).mean() > 0.95
-    if is_time or (usual > 0 and (np.abs(steps - usual) <= 0.3 * usual).mean() > 0.95):
-        return "counting"
-    return "lively" if (moves[:, 2:] & moves[:, 1:-1] & moves[:, :-2]).any() else "changing only in steps"
+    unknown = strangers(left(), montage) if any(recording.labels) else set()
+    if recording.positions is not None and not recording.all_placed:
+        unknown = {row for row in unknown if np.isnan(recording.positions[row]).any()}
+    if doubtful := [row for row, key in left().items() if not is_standard(key)]:
+        reasons |= unlike_eeg(recording, list(left()), doubtful)
+    unknown -= set(reasons)
+    reasons |= {row: "by name" for row in unknown if NEAR_SCALP.search(keys[row])}
+    admitted = like_electrodes(recording, sorted(unknown - set(reasons)), sorted(set(left()) - unknown))
+    reasons |= dict.fromkeys(unknown - admitted - set(reasons), "unlike the electrodes in name and signal")
+    return reasons, admitted
 
 
 def _faster(recording: Recording) -> list[tuple[str, str]]:

@@ -1,5 +1,8 @@
 import mne
 import numpy as np
+import pandas as pd
+import pytest
+import soundfile
 
 from aad.cli import main
 from aad.datasets.manifest.reader import Manifest
@@ -14,7 +17,7 @@ def test_a_recording_leads_to_a_manifest_that_reads(lab, capsys, monkeypatch):
     raw.set_annotations(mne.Annotations([0.5, 1, 8, 10, 18], 0, codes)).export("=P1.vhdr", verbose="error")
     assert main(["inspect", "=P1.vhdr"]) == 0
     shown = capsys.readouterr().out
-    assert all(text in shown for text in ("4 EEG channels, 20 s at 64 Hz", "Ton (not named as", "1, 10", "8, 18"))
+    assert all(text in shown for text in ("4 EEG channels, 20 s at 64 Hz", "Ton (unlike the", "1, 10", "8, 18"))
     assert "P1,./=P1.vhdr,marker:S 1#2,marker:S 2#2," in shown
 
     assert main(["inspect", "=P1.vhdr", "a.npy", "b.npy", "output=new/t.csv"]) == 0
@@ -29,6 +32,17 @@ def test_a_recording_leads_to_a_manifest_that_reads(lab, capsys, monkeypatch):
     shown = capsys.readouterr().out
     assert "'S 1' (2), 'S 2' (2)" in shown
     assert shown.count("Ton") == 1
+
+
+@pytest.mark.parametrize(("seconds", "starts"), [(7, None), (14, ["0", "7"]), (30, ["", ""])])
+def test_sounds_that_outlast_a_trial_get_a_stream_start(lab, monkeypatch, seconds, starts):
+    monkeypatch.chdir(lab.folder)
+    raw = mne.io.RawArray(lab.eeg * 1e-6, mne.create_info(NAMES, FS, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([1, 8, 10, 17], 0, ["go", "end"] * 2)).save("P1_raw.fif", verbose="error")
+    soundfile.write("a.wav", lab.rng.uniform(-1, 1, 8000 * seconds), 8000)
+    assert main(["inspect", "P1_raw.fif", "a.wav", "output=t.csv"]) == 0
+    table = pd.read_csv("t.csv", dtype=str, keep_default_na=False).to_dict("list")
+    assert table.get("stream_start") == starts
 
 
 def test_epochs_get_a_row_each_and_a_missing_file_is_named(lab, capsys, monkeypatch):

@@ -25,6 +25,10 @@ def named(lab, names, **options):
         (["Fp1-F7", "F7-T7", "T7-P7", "P7-O1"], ["Nasal"]),
         (["front", "back", "side"], ["Mic"]),
         (BANKS[:4], []),
+        ([f"1-{name}" for name in SCALP], ["1-Erg1", "1-GSR2", "1-Temp"]),
+        ([f"{name}_avg" for name in SCALP], ["Lautsprecher"]),
+        ([f"ExG {n}" for n in range(1, 5)], ["Digi", "Saw"]),
+        (["AF3", "T7"], ["POW.AF3", "POW.T7", "POW.Pz", "POW.T8"]),
     ],
 )
 def test_what_is_no_electrode_is_set_aside_whatever_its_name(lab, eeg, others):
@@ -32,6 +36,18 @@ def test_what_is_no_electrode_is_set_aside_whatever_its_name(lab, eeg, others):
     assert (list(trial.channels), list(trial.aux_channels)) == (eeg, others)
     assert len(trial.notes) == bool(others)
     assert all(trial.notes[0].count(f" {name},") + trial.notes[0].count(f" {name} (") == 1 for name in others)
+
+
+def test_an_unknown_name_is_eeg_if_its_signal_is_like_the_electrodes(lab):
+    hum = 300 * np.sin(2 * np.pi * 16.7 * np.arange(20 * FS) / FS)
+    signals = lab.noise(10) + hum
+    signals[:9] += 2 * lab.noise(1)
+    signals[8] *= 20
+    np.savez(lab.folder / "s.npz", eeg=signals, labels=[*SCALP, "Wange", "Left eye", "Brust", "Ton"])
+    trial = lab.one(eeg="s.npz")
+    assert (trial.channels[-1], trial.aux_channels) == ("Wange", ("Left eye", "Brust", "Ton"))
+    assert "by the signal, though not by name: Wange." in trial.notes[1]
+    assert len(lab.one({"eeg": "Wange"}, eeg="s.npz").notes) == 1
 
 
 def test_the_user_has_the_last_word(lab):

@@ -73,7 +73,7 @@ def test_whole_files_are_never_called_truncated(lab, monkeypatch):
         *((f"openbci_{version}.txt", 8, 250, 5000) for version in ("v6", "v5", "old")),
         ("muse_lsl.csv", 4, 256, 6180),
         ("test_reduced.edf", 124, 512, 3072),
-        ("chtypes_edf.edf", 27, 200, 1000),
+        ("chtypes_edf.edf", 29, 200, 1000),
         ("tiny_test.edf", 104, 2048, 4096),
         ("dataSub1.mat:eeg.data{1,20}", 4, 128, 11),
         ("testv2.vhdr", 28, 1000, 7900),

@@ -3,8 +3,9 @@
 import csv
 import io
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise, zip_longest
 
+from aad.datasets.manifest.times import parse_cue, resolve
 from aad.formats import markers
 from aad.formats.clocks import Clock
 from aad.formats.markers import Marker
@@ -46,12 +47,40 @@ def guess_trials(labels: dict[str, list[Marker]], clock: Clock) -> list[tuple[st
     return [(cell(pair[0], n), cell(pair[1], n) if covered(pair) else "") for n in range(len(times[pair[0]]))]
 
 
-def draft(subject: str, eeg: Sequence[str], times: Sequence[tuple[str, str]], streams: Sequence[str], fs: bool) -> str:
+def guess_stream_starts(
+    times: Sequence[tuple[str, str]], labels: dict[str, list[Marker]], sound: float
+) -> list[str] | None:
+    """The cells stream_start for sounds of `sound` seconds, or None if each trial hears most of them.
+
+    The sounds are taken to play on if the trials add up to them. Otherwise the cells are left for the user.
+    """
+
+    def seconds(cell: str) -> float:
+        return resolve(cue, labels) if (cue := parse_cue(cell, float)) else float(cell)
+
+    lengths = [seconds(stop) - seconds(start) for start, stop in times if stop]
+    if len(lengths) < 2 or sound < 1.9 * min(lengths):
+        return None
+    if abs(sum(lengths) - sound) > 1:
+        return [""] * len(times)
+    return [f"{round(start, 3):.10g}" for start in accumulate(lengths[:-1], initial=0.0)]
+
+
+def draft(
+    subject: str,
+    eeg: Sequence[str],
+    times: Sequence[tuple[str, str]],
+    streams: Sequence[str],
+    fs: bool,
+    stream_starts: Sequence[str] | None,
+) -> str:
     """CSV, with a row for each of the cells `eeg` and each of the `times`. `fs` adds the column eeg_fs."""
-    streams = list(streams) or ["TALKER1.wav", "TALKER2.wav"]
+    sounds = {f"stream{n}": cell for n, cell in enumerate(streams or ["TALKER1.wav", "TALKER2.wav"], start=1)}
+    columns = ["subject", "eeg", *["eeg_fs"] * fs, "start", "stop", *sounds, *["stream_start"] * bool(stream_starts)]
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    numbered = [f"stream{n + 1}" for n in range(len(streams))]
-    writer.writerow(["subject", "eeg", *["eeg_fs"] * fs, "start", "stop", *numbered, "attended"])
-    writer.writerows([subject, cell, *[""] * fs, *span, *streams, ""] for cell in eeg for span in times)
+    writer = csv.DictWriter(text, [*columns, "attended"], extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    for cell in eeg:
+        for (start, stop), heard in zip_longest(times, stream_starts or ()):
+            writer.writerow(dict(sounds, subject=subject, eeg=cell, start=start, stop=stop, stream_start=heard))
     return text.getvalue()

@@ -196,7 +196,7 @@ class Manifest(Source):
         for place, row in enumerate(rows):
             lost = "start is empty, though the rows like it have one."
             if self._lost_starts.get(row.number):
-                note = f"{self.path.name}, row {row.number}: {lost} It is taken as 0; write 0 if that is right."
+                note = f"{self.path.name}, row {row.number}: {lost} It is read as 0: fill it in, or write 0."
                 rows[place] = replace(row, notes=(note,))
             elif row.number in self._lost_starts:
                 problems.add(row.number, f"{lost} Fill it in, with 0 for the beginning of the file.")

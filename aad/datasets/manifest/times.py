@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -71,26 +71,24 @@ def lost_starts(rows: Sequence["Row"]) -> Iterator[tuple["Row", bool]]:
     """
     firsts = {(row.subject, row.trial or row.number): row for row in reversed(rows)}
     alike: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    starts = defaultdict(set)
+    by_file = defaultdict(list)
     for row in rows:
-        starts[row.eeg].add(row.start)
+        by_file[row.eeg].append(row)
     for row in firsts.values():
         alike[row.subject, row.eeg.suffix].append(row)
         alike["", row.eeg.suffix].append(row)
-    filled = {key: _n_filled(group) for key, group in alike.items()}
+    filled = {key: sum(bool(row.start) for row in group) for key, group in alike.items()}
     for row in firsts.values():
         own, everyone = (row.subject, row.eeg.suffix), ("", row.eeg.suffix)
         usual = filled[own] if len(alike[own]) > 1 else filled[everyone] > max(1, len(alike[everyone]) / 2)
-        goes_on = row.stop is not None and row.stop in starts[row.eeg]
-        if row.start is None and usual and not goes_on:
-            later = [start for start in starts[row.eeg] if start is not None]
-            is_first = bool(later) and all(_comes_before(row.stop, start) for start in later)
-            yield row, row.stop is None or is_first
+        if row.start is None and usual:
+            others = [other for other in by_file[row.eeg] if other.start is not None]
+            if not any(other.start == row.stop for other in others):
+                yield row, not any(_rules_out_zero(row, other) for other in others)
 
 
-def _n_filled(rows: Iterable["Row"]) -> int:
-    return sum(bool(row.start) for row in rows)
-
-
-def _comes_before(stop: float | Cue | None, start: float | Cue) -> bool:
-    return isinstance(stop, float) and isinstance(start, float) and stop <= start
+def _rules_out_zero(row: "Row", other: "Row") -> bool:
+    """From 0 on, the row would take in all of another in its file, or be the only one not to begin at a marker."""
+    if isinstance(row.stop, float) and isinstance(other.stop, float):
+        return other.stop < row.stop
+    return isinstance(other.start, Cue)

@@ -115,7 +115,9 @@ def test_boundaries_and_bad_marks_are_named_for_the_rows_that_they_touch(lab):
 @pytest.mark.parametrize("empty", ["", "NA"])
 def test_an_empty_start_among_filled_ones(lab, empty):
     filled = {"start": 2, "stop": 9, **SIDES}
-    assert "row 3: start is empty" in lab.refusal(filled, filled | {"eeg": "other.npy", "start": empty})
+    assert "row 3: start is empty" in lab.refusal(filled, filled | {"start": empty, "stop": 18})
+    own_file = lab.read(filled, filled | {"eeg": "other.npy", "start": empty})[1]
+    assert (own_file.duration, "row 3: start is empty" in own_file.notes[0]) == (9, True)
     assert "row 3: start is empty" in lab.read(filled, filled | {"start": empty, "stop": 1})[1].notes[0]
     assert lab.read(filled, filled | {"start": empty, "stop": 2})[1].notes == ()
 
