@@ -55,7 +55,6 @@ def test_a_network_scores_chance_on_noise(tmp_path, data):
     options = "model=dilated", "protocol=loso", "windows=[1]", "model.recipe.window=1", "model.recipe.overlap=0"
     run = train(tmp_path, data, [1, 2, 3, 4], NOISE, *options, "trainer.max_epochs=8", **shape)
     hits, count = (run.accuracy["accuracy"] * run.accuracy["n"]).sum(), run.accuracy["n"].sum()
-    print(data, hits / count, count, run.caveats)
     assert abs(hits / count - 0.5) < 3 * (0.25 / count) ** 0.5
 
 

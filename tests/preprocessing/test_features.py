@@ -8,6 +8,7 @@ from scipy.signal import butter, sosfilt
 import aad
 from aad.cli import main
 from aad.errors import InputError
+from aad.files import digest
 from aad.preprocessing.pipeline import preprocess_trial
 from aad.preprocessing.settings import Preprocess
 from aad.trial import Origin, Stream, Trial
@@ -69,11 +70,10 @@ def test_what_cannot_be_had_is_refused(settings, message):
         with_streams(Stream(np.ones(768), 64), **settings)
 
 
-@pytest.fixture(scope="module")
-def banded(tmp_path_factory):
-    """Sound whose four bands vary independently, and EEG that follows the quietest alone."""
-    root, rows, seconds = tmp_path_factory.mktemp("banded"), ["subject,eeg,eeg_fs,stream1,stream2,attended"], 20
-    for trial in range(6):
+def write_banded(root, n_trials):
+    """Sound whose four bands vary independently, and EEG that follows the quietest. Returns what trains on it."""
+    rows, seconds = ["subject,eeg,eeg_fs,stream1,stream2,attended"], 20
+    for trial in range(n_trials):
         for talker in (1, 2):
             noise, name = generator(trial, talker).normal(size=seconds * 8000), f"{trial}-{talker}"
             carriers = [sosfilt(butter(6, band, "band", fs=8000, output="sos"), noise) for band in BANDS]
@@ -85,25 +85,32 @@ def banded(tmp_path_factory):
     (root / "trials.csv").write_text("\n".join(rows))
 
     def train(*options):
-        run = aad.train("data=manifest", f"data.path={root}/trials.csv", "windows=[2]", "protocol.folds=2", *options)
+        data = "data=manifest", f"data.path={root}/trials.csv", f"output={root / digest(options)[:8]}"
+        run = aad.train(data, "windows=[2]", "protocol.folds=2", *options)
         assert not run.info["failed"]
         return run
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(root)
-        yield train
+    return train
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        ["model=cca", "model.envelope_lag=0.3"],
-        pytest.param(["model=dilated", "model.recipe.window=2", "model.recipe.batch_size=16"], marks=pytest.mark.slow),
-    ],
-)
-def test_mel_bands_beat_the_envelope_if_the_response_follows_one_band(banded, model):
-    plain, mel = (banded(*model, f"preprocess.features={kind}").accuracy["accuracy"][0] for kind in ("envelope", "mel"))
-    print(model, plain, mel)
+@pytest.fixture(scope="module")
+def banded(tmp_path_factory):
+    return write_banded(tmp_path_factory.mktemp("banded"), 6)
+
+
+def envelope_and_mel(train, *options):
+    return [train(*options, f"preprocess.features={kind}").accuracy["accuracy"][0] for kind in ("envelope", "mel")]
+
+
+def test_mel_bands_beat_the_envelope_if_the_response_follows_one_band(banded):
+    plain, mel = envelope_and_mel(banded, "model=cca", "model.envelope_lag=0.3")
+    assert plain < 0.75 and mel > 0.9
+
+
+@pytest.mark.slow
+def test_they_do_so_for_a_network_too(tmp_path):
+    options = "model=dilated", "model.recipe.window=2", "model.recipe.overlap=0.5", "trainer.max_epochs=30", "folds=[0]"
+    plain, mel = envelope_and_mel(write_banded(tmp_path, 30), *options, "model.recipe.batch_size=16")
     assert plain < 0.75 and mel > 0.9
 
 
@@ -168,7 +175,6 @@ def test_wav2vec_lines_up_with_real_speech_and_decodes(real_data, tmp_path):
     for stream in range(2):
         rows = np.hstack([trial.features[stream] for trial in trials])
         components = np.linalg.svd(rows[1:], full_matrices=False)[2][:128]
-        print(best_lag(components, rows[0]))
         assert len(rows) == 769 and abs(best_lag(components, rows[0])) <= 1
     for model in ("cca", "dilated"):
         run = aad.train(
