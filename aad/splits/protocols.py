@@ -147,7 +147,10 @@ class _FoldMaker:
             return splitter.stories(pool)
         if protocol.split == "trials":
             by_audio = splitter.by_audio(pool, protocol.folds) if self.protocol.holds_audio(matters) else []
-            return by_audio or splitter.k_fold(splitter.units(pool), protocol.folds)
+            splits = by_audio or splitter.k_fold(splitter.units(pool), protocol.folds)
+            if protocol.training == "pooled" and protocol.holds_audio(matters) and not self._can_purge(splits):
+                return untangled if self._can_purge(untangled := splitter.untangled(pool)) else splits
+            return splits
         segments = splitter.cut(pool, protocol.segment)
         if protocol.split == "random_segments":
             return splitter.k_fold([(segment,) for segment in segments], protocol.folds)
@@ -160,6 +163,9 @@ class _FoldMaker:
             if tests and all(self._purged(others, test) for test in tests):
                 return [(others, test) for test in tests]
         return [(others, own)]
+
+    def _can_purge(self, splits: list[Split]) -> bool:
+        return bool(splits) and all(self._purged(*split) for split in splits)
 
     def _purged(self, train: Segments, test: Segments) -> Segments:
         """The training segments without the test audio, or none if too little would be left to learn from."""

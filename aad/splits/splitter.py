@@ -163,6 +163,39 @@ class Splitter:
                 return joined
         return splits
 
+    def untangled(self, pool: Segments) -> list[Split]:
+        """Folds where sounds are paired anew for each listener, so that all trials are linked by their audio.
+
+        A fold takes the trials that bring in the least other audio, while 40 % of the pool is clear of its own.
+        """
+        units = self.units(pool)
+        units = [units[index] for index in self.rng(pool).permutation(len(units))]
+        linked, sizes = self._linked(units), np.array([len(unit) for unit in units], dtype=np.float32)
+        waiting, splits = np.ones(len(units), dtype=bool), []
+        while waiting.any():
+            clear, test = sizes, list[Segment]()
+            while waiting.any():
+                costs = np.where(waiting, linked @ clear, np.inf)
+                if clear.sum() - costs.min() < 0.4 * len(pool):
+                    break
+                for index in np.flatnonzero(costs == 0) if costs.min() == 0 else [costs.argmin()]:
+                    test, waiting[index], clear = [*test, *units[index]], False, clear * (1 - linked[index])
+            if not test:
+                return []
+            splits.append((without(pool, test), tuple(sorted(test))))
+        return splits
+
+    def _linked(self, units: Sequence[Segments]) -> np.ndarray:
+        """(unit, unit): 1 for a unit and itself, and for two that share audio."""
+        playing: dict[int, set[int]] = {}
+        for index, unit in enumerate(units):
+            for passage in chain.from_iterable(self.audio.passages[segment.trial] for segment in unit):
+                playing.setdefault(passage, set()).add(index)
+        linked = np.eye(len(units), dtype=np.float32)
+        for indices in map(list, playing.values()):
+            linked[np.ix_(indices, indices)] = 1
+        return linked
+
     def k_fold(self, groups: Sequence[Segments], count: int) -> list[Split]:
         """Stratified folds; fewer than `count` if only fewer can have both sides."""
         return self.balanced(groups, count) or self.deal(groups, min(count, len(groups)))

@@ -223,3 +223,21 @@ def test_fine_tuning_can_start_from_another_dataset():
     for fold in Protocol(training="finetune").make_folds(trials, n_training=24):
         assert subjects(trials, fold.pretraining.train + fold.pretraining.validation) == {"S0", "S1"}
         assert subjects(trials, fold.train + fold.test) == {"S2"}
+
+
+def test_pooling_holds_out_passages_that_are_paired_anew_for_each_listener():
+    """As in Fuglsang-2020, a passage is always target or always masker."""
+    rng, trials = np.random.default_rng(0), []
+    for s in range(8):
+        for k, pair in enumerate(zip(rng.permutation(16), 16 + rng.permutation(16), strict=True)):
+            streams = tuple(Stream(origins=(Origin(f"passage{n}", 0, 20),)) for n in pair)
+            trials.append(replace(trial(f"S{s}", k, "", 0, (-1) ** k, 20), streams=streams))
+    folds = Protocol(training="pooled").make_folds(trials)
+
+    def heard(segments):
+        return {stream.origins[0].source for segment in segments for stream in trials[segment.trial].streams}
+
+    assert sorted(segment.trial for fold in folds for segment in fold.test) == list(range(len(trials)))
+    for fold in folds:
+        assert not heard(fold.test) & heard(fold.train + fold.validation)
+        assert len(fold.train + fold.validation) >= 0.4 * len(trials)
