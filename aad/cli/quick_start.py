@@ -1,52 +1,64 @@
 """Takes seconds off the imports of a command that has its process to itself. A program's own are left alone."""
 
-import atexit
 import gc
 import importlib.util
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import Any
 
 from aad.training.observer import Observer
 
-ONLY_FOR_ISINSTANCE = {"torchmetrics": ("Metric", "MetricCollection"), "torch._dynamo": ("OptimizedModule",)}
-"""Lightning imports these packages, which take longer than torch itself, only to recognise their classes."""
+NEEDED = ("lightning", "aad.audit.routine", "aad.report.page", "aad.training.run_folds")
+
+TRAINERS_OWN = {"torchmetrics": ("Metric", "MetricCollection"), "torch._dynamo": ("OptimizedModule",)}
+"""Lightning imports these packages, which take longer than torch itself. Outside a Trainer it only asks whether an
+object is of these classes."""
 
 
 class QuickStart(Observer):
-    """Postpones those packages, and the search for garbage among the million objects that imports make."""
+    """Makes a run's slow imports as it starts, without a search for garbage among the million objects that they make.
 
-    def __init__(self) -> None:
-        self.is_fresh, self.thresholds = "torch" not in sys.modules, gc.get_threshold()
-        if self.is_fresh:
-            gc.set_threshold(10**6)
-            atexit.register(gc.freeze)
+    If no Trainer and no code of the user's will run, Lightning is imported without the packages in `TRAINERS_OWN`.
+
+    Args:
+        argv: The command's arguments. If they are not those of the process, a program has called it, and goes on.
+    """
+
+    def __init__(self, argv: Sequence[str], config: Mapping[str, Any]) -> None:
+        self.is_alone = sys.argv[1:] in ([*argv], ["train", *argv])
+        self.is_plain = config["trainer"].get("loop", "short") == "short" and not _names_foreign_code(config)
 
     def status(self, text: str) -> None:
-        if self.is_fresh and "lightning" not in sys.modules:
-            import_lightning()
-
-    def started(self, folder: Path, config: Mapping[str, Any], total: int, done: int) -> None:
-        if self.is_fresh:
-            gc.freeze()
-            gc.set_threshold(*self.thresholds)
-
-
-def import_lightning() -> None:
-    import torch  # noqa: F401
-
-    with _postponed([name for name in ONLY_FOR_ISINSTANCE if name not in sys.modules]):
-        try:
-            import lightning
-
+        if not self.is_alone or "lightning" in sys.modules:
             return
-        except (ImportError, AttributeError):  # Another version of Lightning may want more of them.
-            for name in [name for name in sys.modules if name.partition(".")[0] == "lightning"]:
-                del sys.modules[name]
-    import lightning  # noqa: F401
+        gc.disable()
+        try:
+            if self.is_plain:
+                _import_bare_lightning()
+            for name in NEEDED:
+                importlib.import_module(name)
+        finally:
+            gc.freeze()
+            gc.enable()
+
+
+def _names_foreign_code(node: Any) -> bool:
+    if isinstance(node, Mapping):
+        is_known = str(node.get("_target_") or "aad.").startswith(("aad.", "torch."))
+        return not is_known or _names_foreign_code(list(node.values()))
+    return isinstance(node, list | tuple) and any(map(_names_foreign_code, node))
+
+
+def _import_bare_lightning() -> None:
+    """If another version of it wants more of those packages, nothing is left of the attempt."""
+    importlib.import_module("torch")
+    with suppress(Exception), _postponed([name for name in TRAINERS_OWN if name not in sys.modules]):
+        importlib.import_module("lightning")
+        return
+    for name in [name for name in sys.modules if name.partition(".")[0] == "lightning"]:
+        del sys.modules[name]
 
 
 @contextmanager
@@ -66,7 +78,7 @@ class _Postponed(ModuleType):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.__spec__ = importlib.util.find_spec(name)
-        vars(self).update({each: _Recogniser(each, (), {"__module__": name}) for each in ONLY_FOR_ISINSTANCE[name]})
+        vars(self).update({each: _Recogniser(each, (), {"__module__": name}) for each in TRAINERS_OWN[name]})
 
     @staticmethod
     def disable(function: Any, recursive: bool = True, reason: str | None = None) -> Any:
@@ -83,6 +95,9 @@ class _Postponed(ModuleType):
 
 class _Recogniser(type):
     """Answers `isinstance` as the real class does, which can have no instance until its package is imported."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        raise RuntimeError("`aad train` imported Lightning without its Trainer's metrics. In a program, use aad.train.")
 
     def __instancecheck__(cls, value: object) -> bool:
         return issubclass(type(value), cls)

@@ -56,13 +56,12 @@ def main(argv: Sequence[str]) -> int:
     if args.multirun or _implies_sweep(args.overrides, args.config_dir):
         return _sweep(args.overrides, args.config_dir)
 
-    start = QuickStart()
     cfg = compose(args.overrides, args.config_dir)
     from aad.config.build import resolve  # After composing, so that a mistyped name is told first.
 
     config = resolve(cfg)
     _offer_downloads(config)
-    return 1 if run_job(config, start).info["failed"] else 0
+    return 1 if run_job(config, QuickStart(argv, config)).info["failed"] else 0
 
 
 def _sweep(overrides: Sequence[str], config_dir: str | None) -> int:

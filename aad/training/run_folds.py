@@ -88,10 +88,14 @@ def _run_fits(record: Record, fits: Fits, observer: Observer) -> None:
 
 
 def _tests_outweigh_solving(plan: Plan) -> bool:
-    """Whether so many folds are solved at once that scoring and saving them is worth a worker on each core."""
+    """Whether so many folds are solved at once that scoring and saving them is worth a worker on each core.
+
+    Only aad's own models go there. Another library's threads, once they have solved, may hang in a forked worker.
+    """
     study, sizes = plan.study, Counter(fold.group for fold in plan.folds if fold.test)
     apart = study.recipe.refine or study.preprocess.cleans_in_folds or any(fold.pretraining for fold in plan.folds)
-    return plan.closed_form and not apart and max(sizes.values()) >= MANY_FOLDS
+    is_own = type(plan.example).__module__.startswith("aad.models.")
+    return plan.closed_form and is_own and not apart and max(sizes.values()) >= MANY_FOLDS
 
 
 class _Bench:
