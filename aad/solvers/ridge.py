@@ -1,5 +1,7 @@
 """Ridge regression with the relative penalty of Geirnaert et al. (2021)."""
 
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor
 
@@ -67,17 +69,26 @@ def _turned_paths(
     for own, turned in zip(moments.xx, xx, strict=True):
         turned.copy_((basis.T / level) @ own @ basis)
     peak = xy.abs().max().clamp_min(TINY)
-    scaled, found = Moments(xx, (xy / peak).float(), moments.yy.float()), []
-    # Sums are formed fastest many at a time, and solved fastest in the few that fit the cache.
-    size = max(1, CHUNK_BYTES // (4 * xx[0].nbytes))
-    sums = (scaled.combine(some) for some in members.split(16 * size))
-    for xx, xy in (pair for each in sums for pair in zip(each.xx.split(size), each.xy.split(size), strict=True)):
-        shifts = mean_power(xx)[:, None, None] * penalties.float()[:, None]
-        scale = 1 / (xx.diagonal(dim1=1, dim2=2)[:, None] + shifts)
-        weights, solved, longest = _conjugate_gradients(xx, xy.mT, shifts, scale, None, QUICK_TOLERANCE, QUICK_STEPS)
+    found = []
+    for summed, yx in _sums(xx, (xy / peak).float()[..., 0], members.float()):
+        shifts = mean_power(summed)[:, None, None] * penalties.float()[:, None]
+        scale = 1 / (summed.diagonal(dim1=1, dim2=2)[:, None] + shifts)
+        weights, solved, longest = _conjugate_gradients(summed, yx, shifts, scale, None, QUICK_TOLERANCE, QUICK_STEPS)
         found.append((weights, solved & (longest <= LONGEST_STEP)))
     weights, solved = map(torch.cat, zip(*found, strict=True))
     return weights.to(basis) @ (basis.T * (peak / level)), solved
+
+
+def _sums(xx: Tensor, xy: Tensor, members: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
+    """The folds' xx (fold, n, n) and yx (fold, 1, n), in the few that fit the cache.
+
+    They are formed fastest many at a time, and in one buffer, since fresh memory costs more than the arithmetic.
+    """
+    few = max(1, CHUNK_BYTES // (4 * xx[0].nbytes))
+    buffer = xx.new_empty(min(len(members), 6 * few), xx[0].numel())
+    for some in members.split(len(buffer)):
+        summed = torch.mm(some, xx.flatten(1), out=buffer[: len(some)]).unflatten(1, xx.shape[1:])
+        yield from zip(summed.split(few), (some @ xy)[:, None].split(few), strict=True)
 
 
 def _conjugate_gradients(
