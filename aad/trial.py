@@ -148,21 +148,27 @@ class Trial:
         *,
         name: str = "",
         stream_fs: float | None = None,
+        stream_start: float | None = None,
+        picks: Sequence[str] | None = None,
         **fields: Any,
     ) -> "Trial":
         """A trial from an `mne.io.Raw` that is cropped to it.
 
         Args:
             streams: For each talker an envelope or a sound as an array, the name of a channel that holds one, a sound
-                file, or a `Stream`. Each starts with the EEG.
+                file, or a `Stream`.
             attended: The attended one's place in `streams` and `azimuths`, from 0; or one such number a sample.
             name: By default, the trial is later numbered among its subject's.
             stream_fs: The rate of the arrays; by default the EEG's.
+            stream_start: The second of the arrays and sound files at which the trial begins; by default 0.
+            picks: The channels that are EEG. By default their types, names and signals decide, as in a manifest.
             fields: Any other attributes, such as `azimuths`, `order`, `story` and `condition`.
         """
         from aad.datasets.mne_trials import trial_from_raw
 
-        return trial_from_raw(raw, streams, stream_fs, subject=str(subject), name=name, attended=attended, **fields)
+        labels = {key: value for key, value in fields.items() if value is not None}
+        labels |= {"subject": str(subject), "name": name, "attended": attended}
+        return trial_from_raw(raw, streams, stream_fs, stream_start, picks, labels)
 
     def _spread(self, name: str, values: np.ndarray, shape: tuple[int, ...]) -> None:
         """Repeat a constant over time as a view, which costs no memory."""
@@ -172,7 +178,7 @@ class Trial:
             self._refuse(f"{name} has shape {values.shape}, but must be {shape}")
 
     def _refuse(self, problem: str) -> None:
-        raise InputError(f"Subject {self.subject}, trial {self.name}: {problem}.")
+        raise InputError(f"Subject {self.subject}{f', trial {self.name}' * (self.name != '')}: {problem}.")
 
     @property
     def n_samples(self) -> int:

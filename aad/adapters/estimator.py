@@ -104,7 +104,13 @@ class Estimator(ClosedForm):
                 f"The fitted classifier holds {', '.join(foreign)}, from a package that its settings do not name, so "
                 "it is not loaded."
             )
-        self.by_length = dict(skops.io.loads(stored, trusted=types))
+        try:
+            self.by_length = dict(skops.io.loads(stored, trusted=types))
+        except (AttributeError, ImportError) as error:
+            raise InputError(
+                f"The fitted classifier holds a function or class that cannot be found by its name ({error}). Define "
+                "it at the top of a cell or a module, and not as a lambda. The run's scores open without it."
+            ) from error
 
 
 def _array(eeg: Tensor) -> np.ndarray:

@@ -45,7 +45,13 @@ class Network(Classifier):
         shortest = signal.samples(signal.windows[0])
         sizes = {"n_channels": signal.n_channels, "n_classes": signal.n_classes, "n_times": shortest, "fs": signal.fs}
         spec = _with_sizes(spec)
-        self.network: nn.Module = build(spec, sizes | {"chs_info": _channel_info(signal)})
+        longer = f"If {shortest} samples are too few, raise the shortest of `windows`, or preprocess.fs."
+        try:
+            self.network: nn.Module = build(spec, sizes | {"chs_info": _channel_info(signal)})
+        except InputError:
+            raise
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"{spec['_target_']} cannot be built: {error} {longer}") from error
         given = [spec[name] for name in USUAL_NAMES["n_times"] if isinstance(spec.get(name), int)]
         signal.require_samples(length := given[0] if given else shortest, spec["_target_"])
 
@@ -55,7 +61,7 @@ class Network(Classifier):
             raise InputError(
                 f"{spec['_target_']} must map EEG of shape (2, {signal.n_channels}, {length}) to logits of shape "
                 f"(2, {signal.n_classes}), but: {str(outcome).splitlines()[0]}. Its settings can name the sizes, as "
-                "signal.n_channels, signal.n_times and signal.n_classes."
+                f"signal.n_channels, signal.n_times and signal.n_classes. {longer}"
             )
         if given or "signal.n_times" in texts(spec) or getattr(self._try(3 * length), "shape", None) != logits.shape:
             self.length, self.shortest_window = length, length / signal.fs

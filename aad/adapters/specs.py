@@ -24,7 +24,7 @@ def is_network(found: object) -> bool:
 
 def is_estimator(found: Any) -> bool:
     if isinstance(found, type):
-        return hasattr(found, "get_params")
+        return hasattr(found, "get_params") or hasattr(found, "get_n_splits")
     return inspect.isfunction(found) and f"{found.__module__}.{found.__name__}" in JOINERS
 
 
@@ -37,7 +37,7 @@ def build(node: Any, sizes: Mapping[str, Any]) -> Any:
         return [build(item, sizes) for item in node]
     if not isinstance(node, Mapping):
         return node
-    values = {key: build(value, sizes) for key, value in node.items() if key != "_target_"}
+    values = {key: build(value, sizes) for key, value in node.items() if key not in ("_target_", "_convert_")}
     if "_target_" not in node:
         return values
 

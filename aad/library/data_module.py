@@ -107,6 +107,13 @@ class DataModule(LightningDataModule):
         other.trainer, other.feed = None, FoldFeed(self._plan, fold, self._recipe)
         return other
 
+    def setup(self, stage: str) -> None:
+        """Any LightningModule gets its process's share of the batches, not just a model of aad."""
+        self.feed.trainer = self.trainer
+
+    def teardown(self, stage: str) -> None:
+        self.feed.part_with()
+
     def train_dataloader(self) -> TrainingLoader:
         return TrainingLoader(self.feed)
 

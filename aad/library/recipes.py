@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from aad.config.build import Config, make_factory, make_recipe, resolve
 from aad.config.compose import compose
 from aad.errors import InputError, suggest
 from aad.models.base.decoder import Decoder
+from aad.models.base.saved_state import plain
 from aad.models.base.signal_spec import SignalSpec
 from aad.runs.checkpoint import build_model, model_class
 
@@ -49,6 +51,9 @@ def make_model(name: str, signal: SignalSpec, *, config_dir: str | Path | None =
     _check_signal(name, factory, signal)
     model = build_model(factory, signal)
     model._standing.recipe = recipe
+    if not model.hparams:  # For the Trainer's logger.
+        with suppress(TypeError):
+            model.save_hyperparameters(plain(model._standing.arguments | {"recipe": recipe}))
     model.make_optimizer, model.make_scheduler = typed.optimizer, typed.scheduler
     return model
 

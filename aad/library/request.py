@@ -117,6 +117,9 @@ def _spec(value: Any) -> Any:
         return {"_target_": f"numpy.{value.__name__}", "_partial_": True}
     if callable(value) and hasattr(value, "__name__") and not inspect.ismethod(value):
         return {"_target_": _target(value), "_partial_": True}
+    parameters = inspect.signature(type(value)).parameters if hasattr(value, "get_n_splits") else {}
+    if parameters and all(hasattr(value, name) for name in parameters):  # The folds of a GridSearchCV.
+        return {"_target_": _target(type(value))} | _spec({name: getattr(value, name) for name in parameters})
     if not hasattr(value, "get_params"):
         raise InputError(
             f"The model's settings hold a {type(value).__name__}, which a config cannot. Use plain values."

@@ -140,5 +140,6 @@ class Run:
 
     def _table(self, name: str) -> pd.DataFrame:
         if not (self.path / name).exists():
-            raise InputError(f"{self.path} has no {name}: none of its folds has finished. Repeat its command.")
+            why = next((each["reason"] for each in self.info.get("failed", ())), "Repeat its command.")
+            raise InputError(f"{self.path} has no {name}: none of its folds has finished. {why}")
         return pd.read_parquet(self.path / name)

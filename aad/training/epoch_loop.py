@@ -5,6 +5,7 @@ The loop runs on Lightning Fabric. A Trainer's bookkeeping costs as much as a st
 
 import math
 import random
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,6 +22,7 @@ from aad.batches.fold_data import FoldData
 from aad.batches.windows import Batch
 from aad.files import digest
 from aad.models.base.decoder import Decoder
+from aad.models.base.trainer_link import loss_in
 from aad.runs.checkpoint import save
 from aad.runs.study import Hardware, Recipe
 from aad.training.devices import ddp_environment, make_fabric, repeatable_arithmetic
@@ -171,7 +173,7 @@ def _train_process(fabric: Fabric, model: Decoder, lesson: Lesson) -> None:
 
     while True:
         # Seeding each epoch afresh makes its number the whole random state.
-        data.epoch = progress.epoch
+        data.epoch = model._standing.epoch = progress.epoch
         seed_everything(seed_from(data.seed, progress.epoch, fabric.global_rank))
         model.train()
         model.on_train_epoch_start()
@@ -208,6 +210,9 @@ def optimizer_of(model: Decoder) -> tuple[torch.optim.Optimizer, Any]:
         optimizer, scheduler = configured["optimizer"], configured.get("lr_scheduler")
     else:
         (optimizer,), (scheduler,) = configured if len(configured) == 2 else (configured, [None])
+    if isinstance(scheduler, dict) and scheduler.get("interval") == "step":
+        problem = f"{type(model).__name__} has a scheduler for each step, which the short loop steps once an epoch."
+        warnings.warn(f"{problem} Add trainer=lightning.", stacklevel=1)
     return optimizer, scheduler["scheduler"] if isinstance(scheduler, dict) else scheduler
 
 
@@ -223,7 +228,8 @@ def loss_and_hits(model: Decoder, batch: Batch, index: int = 0) -> Tensor:
     """(2,): their sums over a validation batch, from one forward pass."""
     outputs: list[Tensor] = []
     with model.register_forward_hook(lambda module, inputs, output: outputs.append(output)):
-        loss = model.validation_step(batch, index) * len(batch.target)
+        loss = loss_in(model.validation_step(batch, index))
+    loss = (model.loss(batch) if loss is None else loss) * len(batch.target)
     scores = outputs[0] if len(outputs) == 1 else model.score_batch(batch)
     hits = ((scores >= scores.gather(1, batch.target[:, None])).sum(1) == 1).sum()
     return torch.stack([loss.reshape(()).double(), hits.double()])

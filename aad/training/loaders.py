@@ -4,9 +4,10 @@ They are sized iterables and no `DataLoader`s: a batch is one copy out of the st
 Under DDP each process trains on its share of every batch, and validates and tests on everything.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from copy import deepcopy
-from itertools import islice, zip_longest
+from itertools import repeat, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,12 @@ class WindowFeed(Feed):
     def part_with(self) -> None:
         self.trainer = None
 
+    def length(self, count: int, stage: str, least: int = 1) -> int:
+        """A loader's length. The Trainer refuses a fraction of it that rounds to no batch, so that gets `least`."""
+        limit = getattr(self.trainer, f"limit_{stage}_batches", 1.0)
+        is_fraction = isinstance(limit, float) and 0 < limit < 1
+        return max(count, math.floor(least / limit) + 1) if count and is_fraction else count
+
 
 class TrainingLoader:
     """Every pass is an epoch, whose order follows from the seed and the epoch's number."""
@@ -55,13 +62,18 @@ class TrainingLoader:
         return data
 
     def __len__(self) -> int:
-        return 1 if self.feed.validator is not None else len(self._data().train_dataloader())
+        if self.feed.validator is None:
+            return self.feed.length(len(self._data().train_dataloader()), "train")
+        # A solved model takes empty steps up to its first validation.
+        steps = math.ceil(getattr(self.feed.trainer, "val_check_interval", None) or 1)
+        return self.feed.length(steps, "train", steps)
 
     def __iter__(self) -> Iterator[Batch]:
         data, trainer = self._data(), self.feed.trainer
         if trainer is not None:
             data.epoch = 0 if trainer.overfit_batches else trainer.current_epoch  # type: ignore[attr-defined]
-        yield from islice(data.train_dataloader(), len(self))
+        batches = iter(data.train_dataloader())
+        yield from batches if self.feed.validator is None else repeat(next(batches), len(self))
 
 
 def _batches(windows: Windows, indices: np.ndarray, most: int) -> list[np.ndarray]:
@@ -78,7 +90,7 @@ class ValidationLoader:
         return _batches(data.validation, np.arange(len(data.validation)), data.batch_size)
 
     def __len__(self) -> int:
-        return len(self._batches())
+        return self.feed.length(len(self._batches()), "val")
 
     def __iter__(self) -> Iterator[Batch]:
         return map(self.feed.data.validation.gather, self._batches())
@@ -137,7 +149,7 @@ class ScoringLoader:
         return self.feed.tested.labelled if self.labelled_only else self.feed.tested.every
 
     def __len__(self) -> int:
-        return len(self._pieces)
+        return self.feed.length(len(self._pieces), "test" if self.labelled_only else "predict")
 
     def __iter__(self) -> Iterator[Batch]:
         self._judged, self._adapted = [], {}

@@ -14,7 +14,8 @@ from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.fabric.utilities.warnings import PossibleUserWarning
 from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.callbacks import Checkpoint, DeviceStatsMonitor, LearningRateMonitor, ProgressBar
+from lightning.pytorch.loggers import CSVLogger
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy
 
@@ -67,8 +68,9 @@ def make_trainer(hardware: Hardware, max_epochs: int, folder: Path | None = None
         raise InputError(f"trainer.options.{taken[0]} is the runner's to set. See the keys of conf/trainer/auto.yaml.")
     kind, is_ddp = accelerator(hardware), hardware.strategy == "ddp"
     processes = len(make_fabric(hardware).strategy.parallel_devices) if is_ddp else 1  # type: ignore[attr-defined]
+    needs_logger = any(isinstance(each, LearningRateMonitor | DeviceStatsMonitor) for each in callbacks)
     options = {
-        "logger": False,
+        "logger": CSVLogger(folder) if folder and needs_logger else False,
         "num_sanity_val_steps": 0,
         "enable_model_summary": False,
         "enable_progress_bar": any(isinstance(callback, ProgressBar) for callback in callbacks),
@@ -155,8 +157,7 @@ class _Keeper(Checkpoint):
         metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
         if lacking := {"validation_loss", "validation_accuracy"} - metrics.keys():
             raise InputError(
-                f"An epoch ended with no {min(lacking)}, which chooses the best one. Validate in every epoch, and let "
-                "validation_step return the loss."
+                f"An epoch ended with no {min(lacking)}, which chooses the best one. Validate in every epoch."
             )
         progress, lesson = self.progress, self.lesson
         progress.epoch += 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -22,6 +23,7 @@ FILES = {
     "eegnet": "_target_: braindecode.models.EEGNet\nF1: 4\nactivation: {_target_: torch.nn.ReLU, _partial_: true}",
     "tangent": """
 _target_: sklearn.pipeline.make_pipeline
+_convert_: all
 _args_:
   - {_target_: pyriemann.estimation.Covariances, estimator: oas}
   - _target_: pyriemann.tangentspace.TangentSpace
@@ -102,9 +104,10 @@ def test_objects_are_taken_too():
 
     network = aad.train(RUN, "trainer.max_epochs=15", "model.recipe.optimizer.lr=0.1", model=Power)
     assert network.model().kernels().patterns.shape == (4, 6, 1)
-    runs = [
-        aad.train(RUN, model=make_pipeline(FunctionTransformer(log_power), LogisticRegression(C=c))) for c in (1, 9)
-    ]
+    last = [LogisticRegression(), GridSearchCV(LogisticRegression(), {"C": [1, 9]}, cv=StratifiedKFold(2))]
+    runs = [aad.train(RUN, model=make_pipeline(FunctionTransformer(log_power), each)) for each in last]
+    with pytest.raises(aad.InputError, match="cannot be found by its name"):
+        runs[0].model()
     assert runs[0].path != runs[1].path
     assert min(run.accuracy["accuracy"].min() for run in (network, *runs)) > 0.7
 
@@ -115,4 +118,5 @@ def test_mistakes_are_named_and_a_spec_calls_no_function(tmp_path):
     with pytest.raises(aad.InputError, match=r"os\.mkdir is neither"):
         aad.train("model=command", RUN, config_dir="mine")
     assert not (tmp_path / "made").exists()
-    assert "needs a step before it" in aad.train(RUN, model=LogisticRegression()).info["failed"][0]["reason"]
+    with pytest.raises(aad.InputError, match=r"none of its folds has finished.*needs a step before it"):
+        aad.train(RUN, model=LogisticRegression()).accuracy  # noqa: B018

@@ -31,6 +31,17 @@ def test_a_raw_becomes_microvolts_with_its_eyes_apart_and_streams_of_every_kind(
     assert (loaded.name, loaded.envelopes.shape) == ("1", (4, 200))
 
 
+def test_a_story_plays_on_from_stream_start_and_picks_say_what_is_eeg(tmp_path):
+    story, raw = RNG.random((64 * 30, 2)), recording()
+    soundfile.write(tmp_path / "a.wav", RNG.uniform(-0.5, 0.5, 8000 * 30), 8000)
+    trial = aad.Trial.from_mne(raw, "S1", story, 0, stream_start=12, picks=["Cz", "HEOG"], azimuths=None)
+    np.testing.assert_allclose(trial.envelopes, story[12 * 64 : 22 * 64].T, rtol=1e-6)
+    assert (trial.channels, trial.notes) == (("Cz", "HEOG"), ())
+    (heard,) = aad.Trial.from_mne(raw, "S1", [tmp_path / "a.wav"], 0, stream_start=12).streams[0].origins
+    assert (heard.start, heard.stop) == (12, 22)
+    assert "give stream_start" in aad.Trial.from_mne(raw, "S1", [tmp_path / "a.wav"], 0).notes[-1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -38,6 +49,8 @@ def test_a_raw_becomes_microvolts_with_its_eyes_apart_and_streams_of_every_kind(
         ({"streams": ["Env"]}, "Did you mean 'env'"),
         ({"streams": [np.ones(640)]}, "constant"),
         ({"streams": ["env"], "attended": 1}, "from 0"),
+        ({"streams": [np.arange(640.0)], "stream_start": 5}, "too short"),
+        ({"picks": ["CZ"]}, "Did you mean 'Cz'"),
         ({"attended": "left"}, "whole number"),
         ({"azimuth": [-90, 90]}, "Did you mean 'azimuths'"),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from lightning.pytorch import Callback, seed_everything
+from lightning.pytorch import Callback, LightningModule, seed_everything
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger
 from torch.utils.data import DataLoader, TensorDataset
@@ -162,12 +162,31 @@ def test_the_trainers_options_for_debugging_hold():
     assert len(data.scores(limited.predict(model, datamodule=data))) == 4
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("cnn_loc", {f"limit_{stage}_batches": 0.1 for stage in ("train", "val", "test", "predict")}),
+        ("ridge", {"overfit_batches": 0.5}),
+        ("ridge", {"limit_train_batches": 0.3, "val_check_interval": 4, "accumulate_grad_batches": 3}),
+        ("ridge", {"check_val_every_n_epoch": 3}),
+    ],
+)
+def test_a_fold_of_few_batches_is_validated_and_saved_whatever_the_limits(name, options):
+    data, best = module(name), ModelCheckpoint(monitor="validation_accuracy")
+    model, stock = aad.make_model(name, data.signal), trainer(max_epochs=4, callbacks=[best], **options)
+    stock.fit(model, datamodule=data)
+    assert stock.current_epoch == (options.get("check_val_every_n_epoch", 1) if name == "ridge" else 4)
+    assert type(model).load_from_checkpoint(best.best_model_path).hparams == model.hparams
+    assert "test_accuracy" in stock.test(model, datamodule=data, verbose=False)[0]
+    assert len(data.scores(stock.predict(model, datamodule=data)))
+
+
 def test_keywords_override_the_settings_and_the_recipe():
     data = module("crnn_cls")
     model = aad.make_model("crnn_cls", data.signal, kernels=2, lr=0.02, recipe={"batch_size": 4})
     stock = trainer()
     stock.fit(model, datamodule=data)
-    assert len(model.kernels().weights) == 2
+    assert len(model.kernels().weights) == model.hparams.kernels == 2
     assert stock.optimizers[0].param_groups[0]["lr"] == 0.02
     assert next(iter(data.train_dataloader())).eeg.shape == (4, 6, data.signal.samples(2) + sum(model.context))
     assert isinstance(aad.make_model("nn_sr", data.signal).configure_optimizers(), torch.optim.NAdam)
@@ -235,6 +254,28 @@ def test_ddp_shares_each_batch_and_tests_on_everything(name, tmp_path, monkeypat
     assert two.test(model, datamodule=data) == [pytest.approx(trainer().test(model, datamodule=data)[0])]
 
 
+class Foreign(LightningModule):
+    def __init__(self):
+        super().__init__()
+        self.head = torch.nn.Linear(6, 2)
+
+    def training_step(self, batch):
+        return torch.nn.functional.cross_entropy(self.head(batch.eeg.std(-1)), batch.target)
+
+    def configure_optimizers(self):
+        return torch.optim.SGD(self.parameters())
+
+
+@pytest.mark.slow
+def test_ddp_shares_the_batches_of_any_lightning_module(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    data = module("cnn_loc", "model.recipe.batch_size=8").with_fold(0)
+    whole = next(iter(data.train_dataloader())).eeg
+    options = {"callbacks": [Shares()], "default_root_dir": tmp_path, "limit_val_batches": 0}
+    trainer(devices=2, strategy="ddp_spawn", **options).fit(Foreign(), datamodule=data)
+    torch.testing.assert_close(torch.load(tmp_path / "1.pt"), whole[1::2])
+
+
 def dtu(real_data, name):
     return [f"model={name}", "data=manifest", f"data.path={real_data}/dtu_single_talker/trials.csv", "windows=[1,5]"]
 
@@ -258,6 +299,5 @@ def test_nn_sr_is_as_accurate_as_the_runners_on_real_eeg(real_data):
         model, own = aad.make_model("nn_sr", data.signal), [EarlyStopping("validation_loss", patience=10), best]
         (fit := trainer(max_epochs=500, callbacks=own)).fit(model, datamodule=data)
         stock.append(fit.test(ckpt_path="best", datamodule=data, verbose=False)[0]["test_accuracy"])
-    print("runner", runner.round(3).tolist(), "stock", np.round(stock, 3))
     assert runner.min() <= np.mean(stock) <= runner.max()
     assert np.mean(stock) > 0.55

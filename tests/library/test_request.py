@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from matplotlib.figure import Figure
 
 import aad
@@ -112,6 +113,8 @@ def test_mistakes_are_named(trials):
     ]:
         with pytest.raises(aad.InputError, match=message):
             aad.train(**arguments)
+    with pytest.raises(aad.InputError, match=r"reconstruct gave shape \(2, 1, 61\)"):
+        run_cell(CELL.replace("[:, 0]", ""))(signal)(torch.zeros(2, 1, 64), torch.zeros(2, 2, 64))
     with pytest.raises(aad.InputError, match="given twice"):
         aad.train("data=simulated", data=trials)
     with pytest.raises(aad.InputError, match="by keyword"):

@@ -66,6 +66,42 @@ def test_hooks_are_called_by_it_and_the_short_loop_says_that_it_does_not():
     assert run.model().head.bias.tolist() == [7, 7]
 
 
+class Idiomatic(aad.Classifier):
+    """As Lightning's manual would write it."""
+
+    decodes = "direction"
+
+    def __init__(self, signal, interval="epoch"):
+        super().__init__(signal)
+        self.head, self.interval = torch.nn.Linear(signal.n_channels, signal.n_classes), interval
+
+    def forward(self, eeg, envelopes):
+        return self.head(eeg.std(-1))
+
+    def validation_step(self, batch, batch_idx):
+        self.log_dict({"mine": self.loss(batch), "counted": float(self.current_epoch)})
+
+    def configure_optimizers(self):
+        optimizer = torch.optim.SGD(self.parameters())
+        scheduler = torch.optim.lr_scheduler.StepLR(optimizer, 2)
+        return [optimizer], [{"scheduler": scheduler, "interval": self.interval}]
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [[], ["trainer=lightning", "trainer.callbacks=[{_target_:lightning.pytorch.callbacks.LearningRateMonitor}]"]],
+)
+def test_a_validation_step_may_only_log_and_knows_its_epoch(loop):
+    curves = aad.train(RUN, loop, model=Idiomatic).curves
+    assert curves["counted"].tolist() == [0, 1, 2, 3]
+    assert curves["validation_loss"].tolist() == pytest.approx(curves["mine"].tolist())
+
+
+def test_the_short_loop_says_that_it_steps_a_scheduler_once_an_epoch():
+    with pytest.warns(UserWarning, match="scheduler for each step"):
+        aad.train(RUN, "model.interval=step", model=Idiomatic)
+
+
 def test_a_callback_may_end_the_training():
     stop = "{_target_:lightning.pytorch.callbacks.EarlyStopping,monitor:validation_loss,min_delta:9,patience:1}"
     run = aad.train("model=cnn_loc", RUN, "trainer=lightning", f"trainer.callbacks=[{stop}]")

@@ -195,8 +195,14 @@ class Reconstructor(Decoder):
         return self.crop(envelope) if envelope.shape[-1] == eeg.shape[-1] else envelope
 
     def forward(self, eeg: Tensor, envelopes: Tensor) -> Tensor:
-        envelopes = self.crop(envelopes)
-        return correlation(self.reconstruct_window(eeg)[:, None], envelopes)
+        envelopes, envelope = self.crop(envelopes), self.reconstruct_window(eeg)
+        if envelope.ndim != 2 or envelope.shape[-1] != envelopes.shape[-1]:
+            raise InputError(
+                f"{type(self).__name__}.reconstruct gave shape {tuple(envelope.shape)} for a window of "
+                f"{envelopes.shape[-1]} samples, but must give (batch, time). Drop any other axis; and pad a "
+                "convolution, or give its layer the `context` that it uses up."
+            )
+        return correlation(envelope[:, None], envelopes)
 
     def loss(self, batch: Batch) -> Tensor:
         return 1 - self.score_batch(batch).gather(1, batch.target[:, None]).mean()
@@ -242,10 +248,9 @@ class ClosedForm(Decoder):
         """Leave the scale alone: the solution was found for the input as it is."""
 
     def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
-        """Once it is solved, a Trainer gets one empty step, since it saves no checkpoint before the first."""
+        """Once it is solved, a Trainer gets an empty step, since it saves no checkpoint before the first."""
         if self._trainer is None or not self._standing.solved:
             return super().training_step(batch, batch_idx)
-        self.trainer.should_stop = True
         nothing = torch.zeros((), device=self.device, requires_grad=True)
         return sum((parameter.flatten()[:0].sum() for parameter in self.parameters()), nothing)
 

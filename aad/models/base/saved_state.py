@@ -33,6 +33,7 @@ class Standing:
         fitted: It has been prepared or solved, or has loaded weights.
         solved: The Trainer that fits it has nothing to learn.
         metrics: The names that it has logged itself.
+        epoch: The one that the short loop is in, from 0.
     """
 
     arguments: dict[str, Any] = field(default_factory=dict)
@@ -40,6 +41,7 @@ class Standing:
     fitted: bool = False
     solved: bool = False
     metrics: set[str] = field(default_factory=set)
+    epoch: int = 0
 
 
 def keeping_arguments(constructor: Callable[..., None]) -> Callable[..., None]:

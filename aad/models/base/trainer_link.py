@@ -114,8 +114,13 @@ class TrainerLink(Callback):
             LightningModule.log(self.model, name, value, batch_size=batch_size, **options)  # type: ignore[arg-type]
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, outputs: Any, *_: Any) -> None:
-        if self.model is not None and not self.model._standing.solved and (loss := _loss_in(outputs)) is not None:
+        if self.model is not None and not self.model._standing.solved and (loss := loss_in(outputs)) is not None:
             self._log("train_loss", loss * trainer.accumulate_grad_batches, batch_size=1)
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        was_validated = (trainer.current_epoch + 1) % (trainer.check_val_every_n_epoch or 1) == 0
+        if self.model is not None and self.model._standing.solved and was_validated:
+            trainer.should_stop = True
 
     def on_validation_batch_start(self, *_: Any, **__: Any) -> None:
         if self.model is not None:  # The accuracy comes from the forward pass that gives the loss.
@@ -132,14 +137,12 @@ class TrainerLink(Callback):
         if self.model is None:
             return
         self.listening.remove()
-        judged, loss, batch, self.listening = self.model, _loss_in(outputs), as_batch(batch), None
+        judged, loss, batch, self.listening = self.model, loss_in(outputs), as_batch(batch), None
         if self.feed.validator is not None:
-            judged = self.feed.validator.to(self.model.device, self.model.dtype)
-            loss = judged.loss(batch)
+            judged, loss = self.feed.validator.to(self.model.device, self.model.dtype), None
         scores = self.outputs[0] if judged is self.model and len(self.outputs) == 1 else judged.score_batch(batch)
         self.outputs.clear()
-        if loss is not None:
-            self._log("validation_loss", loss, len(scores))
+        self._log("validation_loss", judged.loss(batch) if loss is None else loss, len(scores))
         self._log("validation_accuracy", is_hit(scores, batch.target).float().mean(), len(scores))
 
     def on_test_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -191,5 +194,6 @@ def completing(hook: Callable[["Decoder", dict[str, Any]], None]) -> Callable[["
     return complete
 
 
-def _loss_in(outputs: Any) -> Tensor | None:
+def loss_in(outputs: Any) -> Tensor | None:
+    """A step gives its loss as it is or in a dict. One that only logs gives none."""
     return outputs.get("loss") if isinstance(outputs, dict) else outputs

@@ -40,6 +40,11 @@ class TrainerSteps(LightningModule):
 
     trainer = LightningModule.trainer.setter(_attach)  # type: ignore[attr-defined]
 
+    @property
+    def current_epoch(self) -> int:
+        """From 0, in a run's short loop too."""
+        return self._standing.epoch if self._trainer is None else self.trainer.current_epoch
+
     def score_batch(self, batch: Batch) -> Tensor:
         """Call the model on a batch, with its listeners if it names them."""
         return self(*batch[:2], *batch[3:])
@@ -85,6 +90,8 @@ class TrainerSteps(LightningModule):
                 f"{checkpoint_path} holds a {saved['target']}, and does not fit {cls.__name__} as it is now. {error}"
             ) from error
         saved_state.restore(cast("Decoder", model), saved)
+        if not model.hparams and (settings := saved.get("hyper_parameters")):
+            model.save_hyperparameters(settings | kwargs)
         return model.to(saved["state_dict"]["sharpness"].device).eval()
 
 

@@ -20,6 +20,7 @@ def train_epoch(lanes: Sequence[Lane]) -> list[epoch_loop.Row]:
     """Train and validate each lane for its next epoch, and give its row. Only the end waits for the device."""
     team = lru_cache(maxsize=8)(_Team)
     for lane in lanes:
+        lane.lesson.model._standing.epoch = lane.progress.epoch
         lane.lesson.model.train().on_train_epoch_start()
     batches = {lane: lane.training_batches() for lane in lanes}
     losses = [(some, team(some).train(own)) for some, own in _steps(batches)]
