@@ -5,6 +5,7 @@ from torch import Tensor
 
 from aad.models.base.backward import Penalised
 from aad.models.base.inner_folds import Pools
+from aad.solvers.cores import on_each_core
 from aad.solvers.least_squares import LeastSquares, lasso_without
 from aad.solvers.moments import Moments
 
@@ -16,8 +17,8 @@ FINAL_ITERATIONS = 500
 MANY_FOLDS, LEAST_INNER_FOLDS = 400, 8
 """With this many inner folds in all and in each part, those of a part share its eigendecomposition."""
 
-CACHED_PROBLEMS = 4
-"""The final problems that a CPU solves at once. Their matrices then stay in its cache."""
+CACHED_PROBLEMS = 2
+"""The final problems that a core solves at once. Their matrices then stay in its cache."""
 
 
 class Lasso(Penalised):
@@ -30,12 +31,14 @@ class Lasso(Penalised):
             problems = (LeastSquares.of_moments(xx, xy).single() for xx, xy, _ in folds)
             return torch.cat([problem.lasso(penalties, RANKING_ITERATIONS)[:, 0] for problem in problems]).double()
         parts = pools.held_sums([moments.xx, moments.xy])
-        return torch.cat([lasso_without(xx, xy[..., 0], penalties, RANKING_ITERATIONS) for xx, xy in parts])
+        arguments = ((xx, xy[..., 0], penalties, RANKING_ITERATIONS) for xx, xy in parts)
+        return on_each_core(lasso_without, arguments, penalties.device)
 
     def solve(self, moments: Moments, penalties: Tensor) -> Tensor:
-        problem = LeastSquares.of_moments(moments.xx, moments.xy)
         size = CACHED_PROBLEMS if penalties.is_cpu else len(penalties)
-        batches = zip(*(field.split(size) for field in (penalties[:, None, None], *problem)), strict=True)
-        return torch.cat(
-            [LeastSquares(*some).lasso(own, FINAL_ITERATIONS, settle=True)[:, 0, 0] for own, *some in batches]
-        )
+        batches = zip(*(field.split(size) for field in (moments.xx, moments.xy, penalties)), strict=True)
+        return on_each_core(_solve, batches, penalties.device)
+
+
+def _solve(xx: Tensor, xy: Tensor, penalties: Tensor) -> Tensor:
+    return LeastSquares.of_moments(xx, xy).lasso(penalties[:, None, None], FINAL_ITERATIONS, settle=True)[:, 0, 0]

@@ -119,7 +119,7 @@ def lasso_without(xx: Tensor, xy: Tensor, penalties: Tensor, iterations: int) ->
     as_target = exact.design[0].T / (_nonzero(exact.power[0]) * mean_power(whole))
 
     def cancel(weights: Tensor) -> Tensor:
-        return ((weights.to(xx).view(len(xx), len(penalties), -1) @ xx).flatten(0, 1) @ as_target).to(weights)[None]
+        return ((weights.to(xx).view(len(xx), len(penalties), -1) @ xx.mT).flatten(0, 1) @ as_target).to(weights)[None]
 
     return exact.single().lasso(penalties, iterations, offset=cancel)[0].to(xx)
 
