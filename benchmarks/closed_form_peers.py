@@ -22,6 +22,7 @@ from aad.models.csp import BANDS, CSP
 from aad.models.ridge import Ridge
 from aad.splits.directions import Directions
 from aad.splits.folds import Segment
+from benchmarks.closed_form import spread
 
 Clock = Callable[[], float]
 
@@ -36,7 +37,8 @@ def ours(cls: type[aad.ClosedForm], store: Store, folds: int, seconds: float, cl
     return clock() - start
 
 
-def ridge(clock: Clock, sampled: int = 2) -> None:
+def ridge(clock: Clock, sampled: int = 2) -> tuple[float, float]:
+    """Nested ridge: 50 outer x 10 inner folds x 10 penalties, 64 channels, 6 lags, 50 s segments"""
     trials = aad.load_trials("model=ridge", "data.n_subjects=1", "data.n_trials=50", "data.duration=50")
     own = ours(Ridge, Store(trials), folds=50, seconds=50, clock=clock)
 
@@ -49,12 +51,11 @@ def ridge(clock: Clock, sampled: int = 2) -> None:
         rest = heard[:fold] + heard[fold + 1 :], eeg[:fold] + eeg[fold + 1 :]
         peer.train(*rest, 20, 0, 0.25, penalties, k=10, verbose=False)
         peer.predict(heard[fold], eeg[fold])
-    theirs = (clock() - start) * 50 / sampled
-    print("Nested ridge: 50 outer x 10 inner folds x 10 penalties, 64 channels, 6 lags, 50 s segments")
-    print(f"  aad {own:.1f} s, mTRFpy {theirs:.0f} s (from {sampled} outer folds): {theirs / own:.0f} times as fast")
+    return own, (clock() - start) * 50 / sampled
 
 
-def fbcsp(clock: Clock, sampled: int = 2) -> None:
+def fbcsp(clock: Clock, sampled: int = 2) -> tuple[float, float]:
+    """FB-CSP: 72 minutes, 64 channels, 14 bands, 10 folds, 1 s windows"""
     trials = aad.load_trials("model=fbcsp", "data.n_subjects=1", "data.n_trials=72")
     store = Store(trials, Directions().fit(trials))
     own = ours(CSP, store, folds=10, seconds=1, clock=clock)
@@ -69,14 +70,17 @@ def fbcsp(clock: Clock, sampled: int = 2) -> None:
         peer = mne.decoding.CSP(6, reg="ledoit_wolf", log=True, component_order="alternate")
         lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
         lda.fit(peer.fit_transform(windows[~test], labels[~test]), labels[~test]).predict(peer.transform(windows[test]))
-    theirs = len(BANDS) * (filtered - start + (clock() - filtered) * 10 / sampled)
-    print("FB-CSP: 72 minutes, 64 channels, 14 bands, 10 folds, 1 s windows")
-    print(f"  aad {own:.1f} s, MNE {theirs:.0f} s (from 1 band and {sampled} folds): {theirs / own:.0f} times as fast")
+    return own, len(BANDS) * (filtered - start + (clock() - filtered) * 10 / sampled)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cpu-time", action="store_true", help="measure CPU time, for a busy machine")
+    parser.add_argument("--repeats", type=int, default=5)
+    args = parser.parse_args()
     mne.set_log_level("error")
     for comparison in (ridge, fbcsp):
-        comparison(time.process_time if parser.parse_args().cpu_time else time.perf_counter)
+        clock = time.process_time if args.cpu_time else time.perf_counter
+        own, theirs = np.array([comparison(clock) for _ in range(args.repeats)]).T
+        print(comparison.__doc__)
+        print(f"  aad {spread(own, 2)} s, peer {spread(theirs, 0)} s: {spread(theirs / own, 0)} times", flush=True)
