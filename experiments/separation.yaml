@@ -14,5 +14,5 @@ hydra:
     params:
       model: ridge,csp
       separation: clean,none,beamformer,blind
-      scene.snr: 10,0
+      scene.snr: 0,-5 # In less noise, a separator costs too little for this much data to show.
       scene.reverberation: 0.3,0.6

@@ -7,7 +7,7 @@ defaults:
 n_subjects: 16
 n_trials: 8
 duration: 30
-response: 2
+response: 3
 azimuths: [-60, 60]
 shared_audio: true
 sound: true
