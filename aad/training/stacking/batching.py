@@ -10,8 +10,6 @@ from torch.func import functional_call, vmap
 from torch.nn import functional as F
 from torch.overrides import TorchFunctionMode
 
-from aad.layers.network_parts import block_diagonal
-
 WIDEST_LSTM = 512
 """Block-diagonal weights grow with the square of the folds, so beyond this many units they run as several LSTMs."""
 
@@ -112,6 +110,12 @@ def _cross_entropy(logits: Tensor, target: Tensor, **options: Any) -> tuple[Tens
     return (F.cross_entropy(logits.flatten(0, 1), target.flatten(), **options).view(target.shape),)
 
 
+def _block_diagonal(weights: Tensor) -> Tensor:
+    """(fold, gate * hidden, input) to (gate * fold * hidden, fold * input)."""
+    blocks = weights.unflatten(1, (4, -1)).movedim(0, -1).diag_embed(dim1=1, dim2=3)
+    return blocks.view(weights.shape[:2].numel(), -1)
+
+
 def _lstm(steps: Tensor, state: Sequence[Tensor], weights: Sequence[Tensor], *options: Any) -> tuple[Tensor, ...]:
     """`torch.lstm`, with the folds as the groups of one LSTM."""
     if len(weights) != 4 or not options[0] or options[1] != 1:
@@ -120,7 +124,7 @@ def _lstm(steps: Tensor, state: Sequence[Tensor], weights: Sequence[Tensor], *op
     def together(*tensors: Tensor) -> list[Tensor]:
         signals, matrices, biases = tensors[:3], tensors[3:5], tensors[5:]
         inputs, *start = (x.movedim(0, 2).flatten(2) for x in signals)
-        joined = [block_diagonal(matrix.unflatten(1, (4, -1)).transpose(0, 1)) for matrix in matrices]
+        joined = [_block_diagonal(matrix) for matrix in matrices]
         joined += [bias.unflatten(1, (4, -1)).transpose(0, 1).flatten() for bias in biases]
         return [
             y.unflatten(2, (len(tensors[0]), -1)).movedim(2, 0) for y in torch.lstm(inputs, start, joined, *options)
