@@ -1,10 +1,13 @@
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
 import aad
+from aad.config.build import make_source, resolve
+from aad.config.compose import compose
 from aad.datasets.sparrkulee import SparrKULee
 from aad.errors import InputError
 from aad.preprocessing import cache, pipeline
@@ -42,14 +45,26 @@ def test_a_plain_ridge_from_other_listeners_reconstructs_the_real_sample(real_da
 
 
 @pytest.mark.slow
-def test_ridge_from_other_listeners_reconstructs_the_real_sample(real_data, tmp_path):
-    """The default filter keeps more below 1 Hz than the reference's, which raises r."""
-    run = aad.train(
-        ["model=ridge", "protocol=cross_dataset", "impostors=1", "windows=[59]", f"output={tmp_path}"],
-        ["data=manifest", f"data.path={real_data}/dtu_single_talker/trials.csv", "data.montage=biosemi64"],
-        ["data@test_data=sparrkulee", f"test_data.root={real_data}/formats/sparrkulee"],
+def test_ridge_from_other_listeners_reconstructs_the_real_sample(real_data, tmp_path, no_report):
+    """With the reference's Butterworth filter in place of the preset's, which keeps more of the slowest waves."""
+
+    def filtered(trial):
+        band = butter(4, [1, 9], "band", fs=64, output="sos")
+        streams = tuple(replace(s, envelope=sosfiltfilt(band, s.envelope), features=None) for s in trial.streams)
+        return replace(trial, eeg=sosfiltfilt(band, trial.eeg), streams=streams)
+
+    trained = make_source(
+        resolve(
+            compose(["data=manifest", f"data.path={real_data}/dtu_single_talker/trials.csv", "data.montage=biosemi64"])
+        )
     )
-    assert run.scores["score_0"].mean() > 0.12 and abs(run.scores["score_1"].mean()) < 0.06
+    sources = trained, SparrKULee(real_data / "formats/sparrkulee")
+    run = aad.train(
+        ["model=ridge", "protocol=loso", "protocol.hold_out_audio=false", "folds=[8]", "impostors=1", "windows=[59]"],
+        ["preprocess.highpass=null", "preprocess.lowpass=null", f"output={tmp_path}"],
+        data=[filtered(trial) for source in sources for name in source.subjects() for trial in source.read(name)],
+    )
+    assert set(run.scores["subject"]) == {"sub-027"} and run.scores["score_0"].mean() == pytest.approx(0.12, abs=0.01)
 
 
 def test_it_is_prepared_a_recording_at_a_time(tmp_path, monkeypatch):
