@@ -7,6 +7,7 @@ from aad.dsp.filters import has_low_pass
 from aad.report.blocks import Block
 from aad.report.protocol_text import counted, joined, protocol_sentences
 from aad.report.selection import Entry, Selection, as_typed, grouped
+from aad.runs.remedies import fact_of
 
 Settings = Mapping[str, Any]
 
@@ -21,11 +22,8 @@ _DIRECTIONS = {
     "azimuth": "the attended position",
 }
 _NORMALISED = {"channel": "each channel of each trial", "trial": "each trial", "segment": "each {segment:g} s segment"}
-_WITH_ADVICE = (
-    *("shares trials", "shares audio", "one-sided folds", "unbalanced", "ties"),
-    *("trial order", "talker alone", "story alone", "audio alone", "stimulus in EEG"),
-)
-"""The labels whose last sentence is advice, which has no place in a paper."""
+_CONTAINERS = ("manifest", "memory", "bids", "cnd")
+"""Readers that name a format and no dataset."""
 _FEATURES = {
     "envelope": "the envelope",
     "onsets": "its onsets",
@@ -54,10 +52,10 @@ def methods(selection: Selection) -> Iterator[Block]:
 def _data(entry: Entry) -> str:
     data, trials = entry.run.info["data"], entry.run.info["trials"]
     trials = [trial for trial in trials if trial["subject"] in data["subjects"]]
-    names = {"simulated": "Simulated data", "manifest": "EEG recordings", "memory": "EEG recordings"}
+    name = "EEG recordings" if entry.data in _CONTAINERS else f"The {entry.data} data"
     minutes = sum(trial["duration"] for trial in trials) / 60
     sizes = counted([len(data["subjects"])], "subject"), counted([len(trials)], "trial")
-    text = f"{names.get(entry.data, f'The {entry.data} data')} were used: {', '.join(sizes)}, "
+    text = f"{'Simulated data' if _is_simulated(entry) else name} were used: {', '.join(sizes)}, "
     text += f"{round(minutes, 1 if minutes < 10 else None):g} min in all"
     conditions = entry.settings.get("select.conditions")
     if others := [trial for trial in entry.run.info["trials"] if trial["subject"] not in data["subjects"]]:
@@ -67,14 +65,19 @@ def _data(entry: Entry) -> str:
     return text + ("" if others else _cited(data["citation"])) + "."
 
 
-def _steps(entry: Entry) -> list[str] | None:
-    """The steps of preprocessing that depend on the data and were taken; None if the record does not tell."""
-    return entry.run.info.get("account", {}).get("steps")
+def _is_simulated(entry: Entry) -> bool:
+    """Whether the tested data surely is. The label also stands where only the training set is."""
+    return entry.data == "simulated" or ("simulated" in entry.caveats and not entry.run.config.get("test_data"))
+
+
+def _recorded(entry: Entry, key: str) -> Any:
+    """A value of the run's account; None if the record does not tell."""
+    return entry.run.info.get("account", {}).get(key)
 
 
 def _preprocessing(entry: Entry) -> str:
     settings: Settings = entry.run.config["preprocess"]
-    fs, taken = settings["fs"], _steps(entry)
+    fs, taken = settings["fs"], _recorded(entry, "steps")
     steps = [f"resampled to {fs:g} Hz" if "resampled" in (taken or ()) else f"taken at {fs:g} Hz"]
     if settings["highpass"]:
         steps.append(f"high-pass filtered at {settings['highpass']:g} Hz")
@@ -100,7 +103,7 @@ def _preprocessing(entry: Entry) -> str:
 
 
 def _streams(entry: Entry) -> str:
-    settings, taken = entry.run.config["preprocess"], _steps(entry) or ()
+    settings, taken = entry.run.config["preprocess"], _recorded(entry, "steps") or ()
     if entry.run.info["model"]["decodes"] != "stream":
         return ""
     origins = {
@@ -111,7 +114,7 @@ def _streams(entry: Entry) -> str:
     found = [text for step, text in origins.items() if step in taken]
     text = f"Envelopes were {joined(found, 'or') + ', and ' if found else ''}filtered like the EEG"
     text += "." if settings.get("highpass_envelopes", True) or not settings["highpass"] else " but for the high-pass."
-    if kinds := entry.run.info.get("account", {}).get("features"):
+    if kinds := _recorded(entry, "features"):
         text += f" The model was given {joined([_FEATURES[kind].format(**settings) for kind in kinds])}."
     return " ".join([text, *filter(None, [entry.run.info.get("separation", {}).get("methods")])])
 
@@ -120,6 +123,8 @@ def _model(entry: Entry) -> str:
     model, settings = entry.run.info["model"], entry.run.config["model"]
     own = [f"{key}={as_typed(value)}" for key, value in settings.items() if _is_setting(key, value)]
     target = "the attended stream" if model["decodes"] == "stream" else _DIRECTIONS[entry.settings["direction.labels"]]
+    if "match-mismatch" in entry.caveats:
+        target = "which of the candidate sounds went with the EEG"
     text = f"The model {entry.model}{_cited(model['citation'])}, with {counted([model['parameters']], 'parameter')}"
     text += f"{' and the settings ' + ', '.join(own) if own else ''}, decoded {target}."
     return text + (_recipe(entry) if any((entry.run.path / "folds").glob("*/curve*.csv")) else "")
@@ -133,18 +138,22 @@ def _recipe(entry: Entry) -> str:
     windows = "windows of each tested length" if per_window else f"windows of {joined(lengths)} s"
     if shortened := [seconds for key, seconds in chosen if key.startswith("training_window")]:
         windows += f" (shortened to as little as {min(shortened):.2g} s where a fold held none so long)"
-    optimizer = recipe["optimizer"]
-    text = f" It was trained with {optimizer['_target_'].rpartition('.')[2]} (learning rate "
-    text += f"{optimizer.get('lr', 'as by default')}"
-    if entry.run.config["protocol"]["training"] == "finetune":
-        text += f", times {recipe['finetune_rate']:g} when trained further"
-    if recipe["scheduler"]:
-        text += f", changed by {recipe['scheduler']['_target_'].rpartition('.')[2]}"
+    optimizer = "the optimiser that it configures itself" if _recorded(entry, "own_optimizer") else _optimizer(entry)
     return (
-        f"{text}) on {windows} in batches of up to {recipe['batch_size']}, for at most "
+        f" It was trained with {optimizer} on {windows} in batches of up to {recipe['batch_size']}, for at most "
         f"{counted([recipe['max_epochs'] if epochs is None else epochs], 'epoch')}; the validation "
         f"{recipe['monitor']} chose the epoch."
     )
+
+
+def _optimizer(entry: Entry) -> str:
+    recipe = entry.run.config["model"]["recipe"]
+    rate = f"learning rate {recipe['optimizer'].get('lr', 'as by default')}"
+    if entry.run.config["protocol"]["training"] == "finetune":
+        rate += f", times {recipe['finetune_rate']:g} when trained further"
+    if recipe["scheduler"]:
+        rate += f", changed by {recipe['scheduler']['_target_'].rpartition('.')[2]}"
+    return f"{recipe['optimizer']['_target_'].rpartition('.')[2]} ({rate})"
 
 
 def _choice(entry: Entry) -> str:
@@ -163,12 +172,14 @@ def _is_setting(key: str, value: Any) -> bool:
 
 
 def _protocol(entry: Entry) -> str:
-    facts = [
-        text.rpartition(". ")[0] + "." if label in _WITH_ADVICE and ". " in text else text
-        for label, text in entry.caveats.items()
-        if label != "simulated"
-    ]
-    return " ".join([*protocol_sentences(entry.run), "The run chose no hyperparameter on the test data.", *facts])
+    facts = {label: fact_of(label, text) for label, text in entry.caveats.items()}
+    if _is_simulated(entry):
+        facts.pop("simulated", None)
+    info = entry.run.info
+    if lacking := {job["fold"] for kind in ("missing", "failed") for job in info.get(kind, ())}:
+        facts["incomplete"] = f"The figures lack results from {len(lacking)} of the {len(info['folds'])} folds."
+    chosen = "The run chose no hyperparameter on the test data."
+    return " ".join([*protocol_sentences(entry.run), chosen, *facts.values()])
 
 
 def _decisions(entry: Entry) -> str:
@@ -177,8 +188,12 @@ def _decisions(entry: Entry) -> str:
     text += "tie counted as an error"
     if (entry.run.scores["target"] < 0).any():
         text += ", and windows that spanned a switch of attention or had no label were left out of the accuracy"
-    seeds = len(entry.run.info["seeds"])
-    return f"{text}." + (f" Accuracies are means over {seeds} training seeds." if seeds > 1 else "")
+    if (seeds := len(entry.run.info["seeds"])) == 1:
+        return f"{text}."
+    return (
+        f"{text}. Accuracies are means over {seeds} training seeds; that of the ensemble comes from the mean of their "
+        "scores, each calibrated on its fold's validation data."
+    )
 
 
 def _cited(citation: str) -> str:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from aad.runs.account import Account, folds_by_subject, held_out, recover, stages
+from aad.runs.account import Account, folds_by_subject, held_out, recover
 from aad.runs.reader import Run
 
 _TRAINING = {
@@ -14,6 +14,7 @@ _TRAINING = {
     "finetune": "Models trained on other subjects were trained further on each subject's own training data",
     "other_dataset": "The model was trained on another dataset, on the channels that both have",
 }
+_JOINT = "Each subject's models were fitted on that subject's training data together with other subjects' data"
 _HELD_OUT = {
     "subjects": "subjects",
     "trials": "trials",
@@ -27,6 +28,11 @@ _VALIDATION = {
     "trials": "whole trials",
     "segments": "other segments of the training recordings",
     "ends": "the ends of the training trials",
+}
+_CUT_VALIDATION = {
+    "audio": "segments of trials with other audio",
+    "trials": "segments of other trials",
+    "ends": "the ends of the training segments",
 }
 
 
@@ -55,10 +61,11 @@ def protocol_sentences(run: Run) -> Iterator[str]:
         yield f"{_TRAINING[protocol['training']]}."
         return
     folds = list(account["folds"].values())
-    yield f"{_TRAINING[protocol['training']]}, in {_folds(run, account)}."
+    yield f"{_JOINT if account.get('joint') else _TRAINING[protocol['training']]}, in {_folds(run, account)}."
     if trim := protocol.get("trim"):
         yield f"Trials longer than {trim:g} s were shortened to a whole multiple of that."
-    yield _tested(run, protocol, folds)
+    cut = any(not isinstance(item, int) and item[1] for fold in run.info["folds"].values() for item in fold["test"])
+    yield _tested_segments(protocol, folds) if cut else _tested_trials(run, protocol, folds)
     if (count := len(set(account["blocks"]))) < len(account["blocks"]) and held_out(account, "trials"):
         yield f"The trials formed {count} blocks of recording, and no fold tested a block that it trained on."
     if kinds := _held_out(account):
@@ -68,7 +75,7 @@ def protocol_sentences(run: Run) -> Iterator[str]:
         yield f"{_in(heard, folds)}, test audio also occurred in training, but it did not predict the label."
     if all(fold["sides"] == [["left", "right"]] * 2 for fold in folds):
         yield "Every fold had both sides in its training and its test data."
-    yield from _fitted(protocol, account)
+    yield from _fitted(protocol, account, cut)
 
 
 def _folds(run: Run, account: Account) -> str:
@@ -84,10 +91,12 @@ def _held_out(account: Account) -> list[str]:
     return [name for kind, name in _HELD_OUT.items() if held_out(account, kind)]
 
 
-def _tested(run: Run, protocol: dict[str, Any], folds: list[dict[str, Any]]) -> str:
-    if not all(fold["whole"] for fold in folds) or protocol["split"] in ("segments", "random_segments"):
-        seconds = _span(f"{round(fold['seconds'], 1):g}" for fold in sorted(folds, key=lambda fold: fold["seconds"]))
-        return f"Trials were cut into segments of about {protocol['segment']:g} s, and each fold tested {seconds} s."
+def _tested_segments(protocol: dict[str, Any], folds: list[dict[str, Any]]) -> str:
+    seconds = _span(f"{round(each, 1):g}" for each in sorted(fold["seconds"] for fold in folds))
+    return f"Trials were cut into segments of about {protocol['segment']:g} s, and each fold tested {seconds} s."
+
+
+def _tested_trials(run: Run, protocol: dict[str, Any], folds: list[dict[str, Any]]) -> str:
     text = f"Each fold tested {counted([fold['trials'] for fold in folds], 'whole trial')}"
     subjects = {subject for fold in folds for subject in fold["subjects"]}
     total = sum(trial["subject"] in subjects for trial in run.info["trials"])
@@ -97,13 +106,11 @@ def _tested(run: Run, protocol: dict[str, Any], folds: list[dict[str, Any]]) -> 
     return f"{text}."
 
 
-def _fitted(protocol: dict[str, Any], account: Account) -> Iterator[str]:
+def _fitted(protocol: dict[str, Any], account: Account, cut: bool) -> Iterator[str]:
     folds = list(account["folds"].values())
     whose = "its subject's" if protocol["training"] in ("own", "finetune") else "its training subjects'"
     kinds = Counter(fold["validation"] for fold in folds)
-    names = _VALIDATION | ({"ends": "the ends of the training segments"} if "segments" in protocol["split"] else {})
-    if "segments" in protocol["split"]:
-        names |= {"trials": "segments of other trials", "audio": "segments of trials with other audio"}
+    names = _VALIDATION | (_CUT_VALIDATION if cut else {})
     used = [names[kind] + f" (in {counted([n], 'fold')})" * (len(kinds) > 1) for kind, n in kinds.most_common()]
     trained, validated = (_percent(fold[key] for fold in folds) for key in ("trained", "validated"))
     yield f"Each model was trained on {trained} of {whose} data and validated on another {validated}: {joined(used)}."
@@ -111,8 +118,10 @@ def _fitted(protocol: dict[str, Any], account: Account) -> Iterator[str]:
         yield "It was then fitted on both parts together before it was tested."
     if heard := [fold for fold in folds if fold["validation_heard"]]:
         yield f"{_in(heard, folds)}, validation audio also occurred in training."
-    if before := [stage for stage in stages(account) if "pretraining" not in stage and "pretraining" in folds[0]]:
-        yield f"Before that, it was trained on {_percent(s['trained'] for s in before)} of the other subjects' data."
+    if before := [fold["pretraining"] for fold in folds if "pretraining" in fold]:
+        how = "Its fits also used" if account.get("joint") else "Before that, it was trained and validated on"
+        share = _percent(stage["trained"] + stage["validated"] for stage in before)
+        yield f"{how} {share} of the other subjects' data."
 
 
 def _in(some: Sequence[object], folds: Sequence[object]) -> str:

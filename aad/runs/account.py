@@ -23,12 +23,11 @@ TOLERATED_IMBALANCE = 0.1
 ABOUT_HALF = 0.55
 
 
-def draw_up(trials: Sequence[Trial], folds: Sequence[Fold], classes: Directions | None, refitted: bool) -> Account:
+def draw_up(trials: Sequence[Trial], folds: Sequence[Fold], classes: Directions | None) -> Account:
     """The account of folds that have their own.
 
     Args:
         classes: What a model could name without looking at the EEG; None if its candidates are shuffled.
-        refitted: The tested model is fitted on the validation data too.
     """
     tested = [fold for fold in folds if fold.test]
     used = [trials[number] for number in set[int]().union(*(fold.trials for fold in tested))]
@@ -36,7 +35,6 @@ def draw_up(trials: Sequence[Trial], folds: Sequence[Fold], classes: Directions 
         "folds": {fold.name: _plain(fold) for fold in tested},
         "blocks": Blocks(trials).of,
         "balance": _balance(trials, tested, classes) if classes and len(classes.classes) > 1 else {},
-        "refitted": refitted,
         "steps": sorted({step for trial in used for step in trial.steps}),
     }
 
@@ -53,7 +51,7 @@ def recover(info: Mapping[str, Any], refitted: bool) -> Account:
             if before := fold.pretraining:
                 before = replace(before, account=accountant(replace(before, test=fold.test)))
             folds.append(replace(fold, account=accountant(fold), pretraining=before))
-    return draw_up(trials, folds, None, refitted) | {"steps": None}
+    return draw_up(trials, folds, None) | {"refitted": refitted, "steps": None}
 
 
 def stages(account: Account) -> Iterator[dict[str, Any]]:

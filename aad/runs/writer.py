@@ -26,6 +26,7 @@ from aad.runs.fold_files import RUN_FORMAT, FoldFiles
 from aad.runs.identity import JOB_KEYS
 from aad.runs.plan import Plan
 from aad.runs.reader import Run
+from aad.runs.remedies import with_remedies
 
 PACKAGES = ("torch", "lightning", "numpy", "scipy", "mne", "hydra-core")
 
@@ -58,6 +59,7 @@ def write_tables(folder: Path, info: dict[str, Any], done: list[FoldFiles]) -> N
     if not incomplete and (lost := [name for name in info["data"]["subjects"] if name not in scored]):
         reason = "their trials are too few, too short or unlabelled, or none is tested by this protocol"
         info["caveats"]["subjects left out"] = f"There is no accuracy for {', '.join(lost)}: {reason}."
+    info["caveats"] = with_remedies(info["caveats"])
     labels = "; ".join([*info["caveats"], *incomplete])
     write_parquet(scores, folder / "scores.parquet")
     write_parquet(validation, folder / "validation.parquet")

@@ -32,6 +32,8 @@ class SharedAudio:
                     target, row = trial.attended[samples], np.empty((5, len(samples)))
                     row[0], row[1], row[2] = number, moments, times[: len(samples)]
                     row[3:] = np.where(target == UNKNOWN, np.nan, [target == index, trial.azimuths[target, samples]])
+                    if trial.has_impostors:  # Each stretch is the match once and an impostor in the other windows.
+                        row[3] = np.nan
                     rows.append(row)
                     elapsed += origin.stop - origin.start
         numbers, moments, self._time, self._attended, azimuths = np.concatenate(rows, axis=1)

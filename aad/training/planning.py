@@ -25,7 +25,7 @@ from aad.splits.folds import Fold
 from aad.training import stock_trainer
 from aad.training.inputs import load_inputs
 from aad.training.separated_inputs import with_separation
-from aad.training.unheard_hooks import unheard_hooks
+from aad.training.unheard_hooks import overridden, unheard_hooks
 from aad.trial import Trial
 
 SIMULATED = "These results come from simulated data."
@@ -71,9 +71,7 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
         caveats["overlapping windows"] = "The test windows overlap, so they are not independent decisions."
     # To a model that gets its streams from left to right, the attended place is a direction.
     classes = Directions("extreme").fit(trials) if example.uses_position else directions
-    refitted = isinstance(example, ClosedForm) and not study.recipe.refine and study.protocol.training != "finetune"
-    account = draw_up(trials, folds, classes, refitted) | {"listeners": listeners}
-    account["features"] = list(study.preprocess.features) if study.preprocess.has_features else []
+    account = draw_up(trials, folds, classes) | _fitting(study, example) | {"listeners": listeners}
     caveats |= imbalance(account)
     warnings += [*scarcity(account, study.protocol), *code_warnings(study)]
     warnings += [*unheard_hooks(study, example), *unused, *study.remarks]
@@ -84,6 +82,18 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     subjects = list(dict.fromkeys(trial.subject for trial in trials[n_training:]))
     plan = Plan(study, trials, subjects, fingerprint, folds, signal, directions, example, caveats, warnings, identity)
     return with_separation(replace(plan, account=account), n_training)
+
+
+def _fitting(study: Study, model: Decoder) -> dict[str, object]:
+    """The account's keys on how the model is fitted, and on what."""
+    solved, is_finetuned = isinstance(model, ClosedForm), study.protocol.training == "finetune"
+    joint = solved and is_finetuned and model.per_listener
+    return {
+        "joint": joint,
+        "refitted": solved and not study.recipe.refine and (joint or not is_finetuned),
+        "own_optimizer": "configure_optimizers" in overridden(model),
+        "features": list(study.preprocess.features) if study.preprocess.has_features else [],
+    }
 
 
 def _offered(study: Study, kind: type[Decoder]) -> tuple[Study, list[str]]:

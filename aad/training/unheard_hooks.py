@@ -18,7 +18,7 @@ HOOKS = {name for hooks in (ModelHooks, DataHooks, CheckpointHooks) for name in 
 def unheard_hooks(study: Study, model: Decoder) -> list[str]:
     """A warning for each reason why hooks that the model overrides go unheard."""
     model = model.members[0] if isinstance(model, PerWindow) else model
-    name, own = type(model).__name__, _overridden(type(model))
+    name, own = type(model).__name__, overridden(model)
     is_stock = study.hardware.loop == "lightning"
     if isinstance(model, ClosedForm) and not study.recipe.refine and study.protocol.training != "finetune":
         unheard = sorted(own) + ["trainer.callbacks"] * bool(study.hardware.callback_specs)
@@ -40,7 +40,9 @@ def unheard_hooks(study: Study, model: Decoder) -> list[str]:
     return warnings
 
 
-def _overridden(kind: type) -> set[str]:
+def overridden(model: Decoder) -> set[str]:
+    """The Lightning hooks that a user's classes define."""
+    kind = type(model.members[0] if isinstance(model, PerWindow) else model)
     users = [base for base in kind.__mro__ if base not in LightningModule.__mro__ and not _is_ours(base)]
     return {hook for base in users for hook, method in vars(base).items() if hook in HOOKS and not _is_ours(method)}
 

@@ -2,9 +2,11 @@
 
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import torch
 
 import aad
 from aad.api import run_config
@@ -86,9 +88,10 @@ def is_true(sentence, facts, run):
         counts = [sum(s in own for own in tested) for s in set().union(*tested)] if found[3] else [len(folds)]
         claims = {
             "that subject's data alone": tested == fitted and all(len(own) == 1 for own in tested),
-            "together": all(len(own) > 1 for own in fitted),
+            "together with": tested == fitted and not (run.path / "pretrained").exists(),
+            "together,": all(len(own) > 1 for own in fitted),
             "other subjects only": facts.apart("subjects"),
-            "trained further": tested == fitted and all("pretraining" in fold for fold in folds),
+            "trained further": tested == fitted and (run.path / "pretrained").exists(),
             "another dataset": all("training set" in subject for own in fitted for subject in own),
         }
         return spanned(found[2], counts) and [holds for words, holds in claims.items() if words in found[1]] == [True]
@@ -111,8 +114,10 @@ def is_true(sentence, facts, run):
         return sizes and all(kind in found[3] for kind in kinds) and found[3].count("(in") in (0, len(kinds))
     if sentence == "It was then fitted on both parts together before it was tested.":
         return run.curves.empty
-    if found := re.fullmatch(rf"Before that, it was trained on {n}% of the other subjects' data\.", sentence):
-        return spanned(found[1], facts.shares("train", [fold["pretraining"] for fold in folds]))
+    if found := re.fullmatch(rf"(Before that, .* on|Its fits also used) {n}% of the other subjects' data\.", sentence):
+        shares = [facts.shares(part, [fold["pretraining"] for fold in folds]) for part in ("train", "validation")]
+        first = (run.path / "pretrained").exists()
+        return spanned(found[2], list(map(sum, zip(*shares, strict=True)))) and first == found[1].startswith("Before")
     raise AssertionError(f"Nothing checks: {sentence}")
 
 
@@ -122,8 +127,10 @@ def is_true(sentence, facts, run):
         *(["protocol=subject_specific"], ["protocol=loso"], ["protocol=pooled"], ["protocol=holdout"]),
         *(["protocol=leave_story_speaker_out"], ["protocol=leave_segment_out"], ["protocol=random_segments"]),
         *(["protocol=finetune", "protocol.folds=2"], ["protocol=cross_dataset", *OTHER]),
+        ["protocol=finetune", "protocol.folds=2", "model=likelihood"],
+        ["protocol=random_segments", "protocol.segment=60"],
     ],
-    ids=lambda overrides: overrides[0],
+    ids=" ".join,
 )
 def test_every_sentence_on_the_protocol_is_true(overrides, tmp_path):
     run = trained(tmp_path, *overrides, "folds=0")
@@ -146,6 +153,35 @@ def test_what_the_data_does_not_name_is_not_claimed(tmp_path):
     run = trained(tmp_path, "model=csp", "data.streams=false", "protocol=leave_story_speaker_out", "folds=0")
     assert "attended stories" in paragraph(run) and not re.search("audio|talker|narrator", paragraph(run))
     assert any("Name the talkers" in warning for warning in run.info["warnings"])
+
+
+def test_a_paper_gets_the_facts_of_the_labels_and_the_user_their_remedies(tmp_path):
+    run = trained(tmp_path, "model=csp", "model.filters=2", "hop=0.5", "seed=[0,1]", "folds=0")
+    assert "hop=null" in run.caveats["overlapping windows"] and "=null" in run.caveats["normalised per segment"]
+    text = paragraph(run)
+    assert "windows overlap" in text and "=null" not in text and "ensemble" in text
+    assert f"lack results from {len(run.folds) - 1} of the {len(run.folds)} folds" in text
+
+
+class OwnOptimizer(aad.Reconstructor):
+    def __init__(self, signal):
+        super().__init__(signal)
+        self.mix = torch.nn.Conv1d(signal.n_channels, 1, 1)
+
+    def reconstruct(self, eeg):
+        return self.mix(eeg)[:, 0]
+
+    def configure_optimizers(self):
+        return torch.optim.SGD(self.parameters(), lr=0.1)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_users_own_trials_and_model_are_described_as_they_are(tmp_path):
+    heard = [replace(trial, streams=trial.streams[:1], attended=0, azimuths=[]) for trial in aad.load_trials(*TINY)]
+    overrides = "impostors=1", "windows=[1]", "trainer.max_epochs=1", "folds=0", f"output={tmp_path}"
+    text = paragraph(aad.train(*overrides, data=heard, model=OwnOptimizer))
+    assert text.startswith("Simulated data") and "match-mismatch" in text and "configures itself" in text
+    assert "Adam" not in text and "attended stream" not in text
 
 
 def test_a_folder_without_an_account_is_described_by_its_folds(tmp_path):

@@ -47,7 +47,7 @@ def check(protocol, rows, predicts):
 
     rights = {name: [row.right for row, _ in described if row.subject == name] for name in {r.subject for r in rows}}
     lopsided = any(abs(sum(own) / len(own) - 0.5) > 0.1001 for own in rights.values() if own)
-    assert bool(imbalance(draw_up(trials, folds, Directions().fit(trials), refitted=False))) == lopsided
+    assert bool(imbalance(draw_up(trials, folds, Directions().fit(trials)))) == lopsided
 
 
 @pytest.mark.parametrize("examples", [15, pytest.param(150, marks=pytest.mark.slow)])
