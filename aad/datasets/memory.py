@@ -77,7 +77,7 @@ class HeldTrials:
 
 
 def _completed(trial: Trial, number: int) -> Trial:
-    """With what every reader gives: names, arrays, and for each stream an origin by which its copies are known."""
+    """With what every reader gives: names, an order, arrays, and origins by which copies of a sound are known."""
     name = str(number if trial.name in ("", None) else trial.name)
     if strays := [type(stream).__name__ for stream in trial.streams if not isinstance(stream, Stream)]:
         raise InputError(
@@ -89,21 +89,21 @@ def _completed(trial: Trial, number: int) -> Trial:
         eeg = eeg.astype(np.float32)
     if trial.separated:
         trial = replace(trial, separated=(), notes=(*trial.notes, NOT_SEPARATED))
-    return replace(
-        trial, subject=str(trial.subject), name=name, eeg=eeg, channels=tuple(trial.channels), streams=streams
-    )
+    order = number - 1 if trial.order is None and not isinstance(trial, LoadedTrial) else trial.order
+    trial = replace(trial, subject=str(trial.subject), name=name, order=order)
+    return replace(trial, eeg=eeg, channels=tuple(trial.channels), streams=streams)
 
 
 def _name_recordings(trials: list[Trial]) -> Iterator[Trial]:
     """A subject's unnamed stretches are of one recording, until one has other EEG for a time that is taken."""
-    number = 0
+    name = ""
     taken: list[Trial] = []
     for trial in trials:
         if [origin.source for origin in trial.recordings] == [UNNAMED_RECORDING]:
-            if any(_contradicts(trial, other) for other in taken):
-                number, taken = number + 1, []
+            if not taken or any(_contradicts(trial, other) for other in taken):
+                name, taken = f"raw-{object_digest(trial.eeg)[:20]}", []
             taken.append(trial)
-            trial = replace(trial, recordings=(replace(trial.recordings[0], source=f"{trial.subject}, raw {number}"),))
+            trial = replace(trial, recordings=(replace(trial.recordings[0], source=name),))
         yield trial
 
 
@@ -157,6 +157,11 @@ class InMemory(Source):
     def read(self, subject: str) -> Iterator[Trial]:
         for trial in self.held.by_subject[subject]:
             yield replace(trial, notes=(*trial.notes, TWICE)) if isinstance(trial, LoadedTrial) else trial
+
+    def earlier_settings(self) -> list[Mapping[str, Any]]:
+        """Each way in which `load_trials` has preprocessed some of these trials already."""
+        trials = (trial for subject in self.selected for trial in self.held.by_subject[subject])
+        return list({repr(t.preprocessing): t.preprocessing for t in trials if isinstance(t, LoadedTrial)}.values())
 
     def preprocessed(self, subject: str, settings: Mapping[str, Any]) -> list[Trial]:
         own = self.held.by_subject[subject]

@@ -97,19 +97,36 @@ def accuracy_table(scores: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
     )
 
 
-def beats_chance(curve: pd.DataFrame, hop: float | None = None) -> bool:
-    """Whether one subject's accuracy at some window length is beyond guessing: binomial, 5 % over all lengths."""
-    counts = curve["n"].to_numpy(dtype=float) * (np.minimum(1, hop / curve["window"].to_numpy()) if hop else 1)
+def _clustering(scores: pd.DataFrame) -> dict[tuple[str, float], float]:
+    """By subject and window length, the accuracy's variance over trials, relative to that of independent windows."""
+    table, keys = outcomes(scores), ["subject", "window"]
+    trials = table.groupby([*keys, "trial"], observed=True)["hit"].agg(["size", "sum"])
+    totals = trials.groupby(keys, observed=True).transform("sum")
+    mean = totals["sum"] / totals["size"]
+    shares = (trials["sum"] - mean * trials["size"]) ** 2 / (totals["size"] * mean * (1 - mean))
+    groups = shares.groupby(keys, observed=True)
+    ratios = (groups.sum() * groups.size() / (groups.size() - 1).clip(lower=1)).clip(lower=1)
+    return {(str(subject), float(window)): ratio for (subject, window), ratio in ratios.items()}
+
+
+def beats_chance(curve: pd.DataFrame, hop: float | None = None, clustering: Sequence[float] = (1,)) -> bool:
+    """Whether one subject's accuracy at some window length is beyond guessing: binomial, 5 % over all lengths.
+
+    Windows count as fewer where they overlap, or by the factor `clustering` where those of a trial go together.
+    """
+    overlap = curve["window"].to_numpy() / hop if hop else 1
+    counts = curve["n"].to_numpy(dtype=float) / np.maximum(overlap, clustering)
     right = np.maximum(counts * curve["accuracy"].to_numpy(dtype=float), 1e-9)
     return bool((len(curve) * betainc(right, counts - right + 1, curve["chance"].to_numpy(dtype=float)) <= 0.05).any())
 
 
-def mesd_table(accuracy: pd.DataFrame, hop: float | None = None) -> pd.DataFrame:
+def mesd_table(accuracy: pd.DataFrame, hop: float | None = None, scores: pd.DataFrame | None = None) -> pd.DataFrame:
     """Columns subject, mesd (seconds), its working point (states, window, accuracy), a note and above_chance.
 
     The MESD is infinite only if no accuracy exceeds 50 %, so a subject who guesses mostly has a long, finite one.
+    Without the `scores` that the accuracy came from, `above_chance` takes a trial's windows for independent.
     """
-    rows = []
+    rows, clustering = [], {} if scores is None else _clustering(scores)
     for subject, curve in accuracy.groupby("subject", sort=False, observed=True):
         curve = curve.dropna(subset="accuracy")
         if curve.empty:
@@ -118,7 +135,8 @@ def mesd_table(accuracy: pd.DataFrame, hop: float | None = None) -> pd.DataFrame
             result, notes = mesd_with_notes(curve["window"], curve["accuracy"])
         if "chance" in curve and (curve["chance"] < 0.5 - 1e-9).any():
             notes.append("approximate, since the MESD is defined for two candidates")
-        above = "n" not in curve or beats_chance(curve, hop)
+        factors = [clustering.get((str(subject), window), 1) for window in curve["window"]]
+        above = "n" not in curve or beats_chance(curve, hop, factors)
         rows.append((subject, *result, "; ".join(notes if above or curve.empty else [AT_CHANCE, *notes]), above))
     return pd.DataFrame(rows, columns=["subject", "mesd", "states", "window", "accuracy", "note", "above_chance"])
 

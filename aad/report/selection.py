@@ -112,7 +112,7 @@ class Entry:
     def _mesd_table(self, windows: tuple[float, ...]) -> pd.DataFrame:
         if windows not in self._mesds:
             accuracy = self.run.accuracy[self.run.accuracy["window"].isin(windows)]
-            table = self.run.mesd if windows == self.windows else mesd_table(accuracy, self.hop)
+            table = self.run.mesd if windows == self.windows else mesd_table(accuracy, self.hop, self.run.scores)
             self._mesds[windows] = table.set_index("subject")
         return self._mesds[windows]
 

@@ -64,7 +64,7 @@ def write_tables(folder: Path, info: dict[str, Any], done: list[FoldFiles]) -> N
     write_parquet(scores, folder / "scores.parquet")
     write_parquet(validation, folder / "validation.parquet")
     write_csv(accuracy.assign(caveats=labels), folder / "accuracy.csv")
-    write_csv(mesd_table(accuracy, info["hop"]).assign(caveats=labels), folder / "mesd.csv")
+    write_csv(mesd_table(accuracy, info["hop"], scores).assign(caveats=labels), folder / "mesd.csv")
 
 
 class Record:

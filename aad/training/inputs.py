@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aad.batches.impostors import add_impostors
+from aad.datasets.memory import InMemory
 from aad.datasets.public import PublicDataset
 from aad.datasets.source import Source
 from aad.errors import InputError, check_choice
 from aad.files import digest
 from aad.preprocessing import cache
+from aad.preprocessing.marks import recordings_of
 from aad.preprocessing.montage import align_channels
 from aad.preprocessing.same_audio import identify_audio
 from aad.runs.study import Study
@@ -55,6 +57,10 @@ def _listeners(source: Source, trials: list[Trial]) -> dict[str, list[str]]:
     for trial in trials:
         own = marks.setdefault(trial.subject, {source.name} if isinstance(source, PublicDataset) else set())
         own.update(digest(origin.source)[:12] for origin in trial.recordings)
+    if isinstance(source, InMemory):  # A Raw names its file by the path, which may change.
+        for subject, own in marks.items():
+            bare = (replace(trial, recordings=()) for trial in source.held.by_subject[subject])
+            own.update(digest(origin.source)[:12] for trial in bare for origin in recordings_of(trial))
     return {subject: sorted(own) for subject, own in marks.items()}
 
 

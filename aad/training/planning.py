@@ -9,12 +9,14 @@ import torch
 from aad.adapters.specs import texts
 from aad.batches.fold_data import Augmentation
 from aad.batches.impostors import Rounds, match_mismatch
+from aad.datasets.memory import InMemory
 from aad.errors import InputError
 from aad.imports import is_live
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.signal_spec import SignalSpec
 from aad.preprocessing.features import feature_sizes
 from aad.preprocessing.screening import stimulus_caveat
+from aad.preprocessing.settings import Preprocess
 from aad.runs.account import draw_up, imbalance, scarcity
 from aad.runs.checkpoint import build_model, model_class
 from aad.runs.identity import code_warnings, run_identity
@@ -65,6 +67,8 @@ def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan
     caveats = ({"simulated": SIMULATED} if simulated else {}) | study.preprocess.caveats() | example.caveats
     caveats |= match_mismatch(trials[n_training:]) | getattr(study.control, "caveats", {})
     caveats |= stimulus_caveat(trials)
+    for earlier in study.source.earlier_settings() if isinstance(study.source, InMemory) else ():
+        caveats |= Preprocess(**earlier).caveats()
     for fold in folds:
         caveats |= fold.caveats
     if study.hop is not None and study.hop < windows[-1]:

@@ -1,10 +1,15 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+import aad
 from aad.audit.routine import with_design_checks
+from aad.batches.impostors import add_impostors
+from aad.splits.folds import Segment
+from aad.splits.shared_audio import SharedAudio
 from aad.trial import Origin
-from tests.audit.plans import planned
+from tests.audit.plans import TINY, planned
 
 CSP = ("model=csp", "model.bands=[[2,8]]")
 
@@ -57,3 +62,25 @@ def test_the_pieces_of_a_recording_do_not_follow_the_order():
 
     assert said(*CSP, change=cut) == ([], [])
     assert said(*CSP, change=lambda trial: cut(trial) | {"recordings": ()}) == (["trial order"], [])
+
+
+def test_pieces_in_memory_that_name_no_recording_are_caught_by_their_order():
+    noise = np.random.default_rng(0).standard_normal((30, 4, 128))
+    labels = [{"attended": k // 5 % 2, "azimuths": [-90, 90]} for k in range(30)]
+    pieces = [aad.Trial("S1", "", eeg, 64, tuple("abcd"), **own) for eeg, own in zip(noise, labels, strict=True)]
+    assert "block" in aad.DataModule("model=csp", "model.filters=2", "windows=[1]", data=pieces).caveats["trial order"]
+
+
+def test_trials_that_were_loaded_keep_the_labels_of_their_first_preprocessing():
+    loaded = aad.load_trials(*TINY, "preprocess.normalise=trial")
+    assert "normalised per trial" in aad.DataModule("windows=[1]", data=loaded).caveats
+
+
+def test_one_talker_whom_all_hear_does_not_make_balanced_audio_predict_the_label():
+    trials = planned("data.shared_audio=true", "data.n_subjects=4").trials
+    alone = [
+        replace(t, streams=(replace(t.streams[0], origins=(Origin("book", 0, 6),)),), attended=0, azimuths=[])
+        for t in trials
+    ]
+    mixed = SharedAudio(trials + add_impostors(alone, 1))
+    assert not mixed.predicts_label(tuple(map(Segment, range(2 * len(trials)))))

@@ -70,3 +70,13 @@ def test_listeners_who_guess_are_marked_though_their_mesd_is_finite():
     assert result["above_chance"][0] and result["above_chance"][1:].mean() < 0.1
     assert np.isfinite(result["mesd"]).mean() > 0.9
     assert result["note"].str.startswith("not above chance").tolist() == (~result["above_chance"]).tolist()
+
+
+def test_a_guesser_whose_trials_are_right_or_wrong_as_a_whole_is_seldom_above_chance():
+    rng = np.random.default_rng(0)
+    rates = np.r_[rng.beta(2, 2, (100, 10)), [[0.6] * 10], [[1] * 10]].repeat(50)
+    right = rng.random(len(rates)) < rates
+    places = np.arange(len(right))
+    scores = table(np.c_[right, ~right], subject=(places // 500).astype(str), trial=places // 50)
+    naive, found = (mesd_table(accuracy_table(scores), None, given)["above_chance"] for given in (None, scores))
+    assert naive[:100].mean() > 0.2 and found[:100].mean() < 0.1 and found[100:].all()

@@ -1,5 +1,8 @@
+import mne
 import numpy as np
+import pytest
 
+import aad
 from aad.api import run_config
 from aad.config.build import resolve
 from aad.config.compose import compose
@@ -33,3 +36,18 @@ def test_runs_are_paired_by_their_recordings_wherever_they_lie(tmp_path):
     for run in (one, other):
         del run.info["account"]
     assert cohorts(one, other) == [["a"], ["b"]]
+
+
+@pytest.mark.usefixtures("no_report")
+def test_recordings_in_memory_are_paired_by_their_samples(tmp_path):
+    def run(name, seed, on_disk=False):
+        samples = np.random.default_rng(seed).standard_normal((4, 64 * 32)).astype(np.float32)
+        raw = mne.io.RawArray(samples, mne.create_info(["Fz", "Cz", "T7", "T8"], 64, "eeg"), verbose="error")
+        if on_disk:
+            raw.save(tmp_path / f"{name}_raw.fif", verbose="error")
+            raw = mne.io.read_raw_fif(tmp_path / f"{name}_raw.fif", preload=True, verbose="error")
+        crops = [raw.copy().crop(4 * k, 4 * k + 3) for k in range(8)]
+        trials = [aad.Trial.from_mne(crop, "P1", attended=k % 2, azimuths=[-90, 90]) for k, crop in enumerate(crops)]
+        return aad.train("model=csp", "model.filters=2", "windows=[1]", f"output={tmp_path / name}/run", data=trials)
+
+    assert cohorts(run("a", 1), run("b", 2), run("c", 3, True), run("d", 3, True)) == [["a"], ["b"], ["c", "d"]]
