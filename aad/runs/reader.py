@@ -104,7 +104,7 @@ class Run:
         """A row for each subject."""
         from aad.evaluation.metrics import mesd_table
 
-        return mesd_table(self.accuracy, self.info.get("hop"))
+        return mesd_table(self.accuracy, self.info.get("hop"), self.scores)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
