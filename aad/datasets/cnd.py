@@ -94,8 +94,8 @@ class CND(FolderDataset):
         settings = self.settings(subject)
         attended = self._attended(settings["attended"], neural, talkers[0])
         azimuths = [degrees(each, "Each of data.azimuths") for each in listed(settings["azimuths"])]
-        signals = [neural, *talkers, *(found for own in extras for found in own)]
-        kept = [index for index in range(len(attended)) if all(each.trials[index].size for each in signals)]
+        heard = [*talkers, *(found for own in extras for found in own)]
+        kept = [n for n, eeg in enumerate(neural.trials) if eeg.size and all(found.trials[n].size for found in heard)]
         if not kept:
             raise InputError(f"{path} has no trial with both EEG and streams. Leave it out with data.subjects.")
         first = neural.recording(kept[0])
@@ -108,7 +108,7 @@ class CND(FolderDataset):
             notes.append(f"Left out: {empty} empty trial(s) of {subject}.")
         for index in kept:
             recording = neural.recording(index)
-            seconds = min(len(found.trials[index]) / found.fs for found in signals[1:])
+            seconds = min(len(found.trials[index]) / found.fs for found in heard)
             count = min(recording.n_samples, int(seconds * neural.fs + 1e-6))
             streams = [_stream(*found, index, count / neural.fs) for found in zip(talkers, extras, strict=True)]
             yield Trial(

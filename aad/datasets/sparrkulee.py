@@ -91,7 +91,7 @@ class SparrKULee(FolderDataset):
         for order, each in enumerate(self._usable(subject), 1):
             assert each.envelope
             eeg, envelope = _array(each.eeg, len(BIOSEMI64)), _array(each.envelope, 1)[0]
-            mel = each.mel and _array(each.mel)
+            mel = _array(each.mel) if each.mel else None
             n = min(signal.shape[-1] for signal in (eeg, envelope, mel) if signal is not None)
             cut = ["Some stories end long before their EEG, which was cut to match."]
             origin = Origin(f"{self.name}/{each.stimulus}", 0, n / FS)

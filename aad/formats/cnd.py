@@ -167,7 +167,7 @@ def _text(value: Any) -> str:
 def _numbers(value: Any) -> list[float]:
     """Optional numbers."""
     try:
-        numbers = [] if value is None else matlab.numbers(value, "", "")
+        numbers = np.empty(0) if value is None else matlab.numbers(value, "", "")
     except InputError:
         return []
     return [float(number) for number in numbers] if np.isfinite(numbers).all() else []

@@ -112,8 +112,8 @@ def load(source: Source, settings: Preprocess, progress: Callable[[str], None] |
 
 def _entries(source: Source, subjects: list[str], settings: Preprocess) -> dict[str, _Entry]:
     readers = [*PACKAGE.glob("datasets/**/*.py"), *PACKAGE.glob("formats/**/*.py")]  # They share code.
-    shared = [source.name, code_hash([*preprocessing_code(), *readers]), object_digest(type(source)), asdict(settings)]
-    shared.append(speech_model_key(settings))
+    code = code_hash([*preprocessing_code(), *readers])
+    shared = [source.name, code, object_digest(type(source)), asdict(settings), speech_model_key(settings)]
     hashed = cache(content_hash)  # Subjects share their sound files.
     entries = {}
     for subject in subjects:

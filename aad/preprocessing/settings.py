@@ -175,7 +175,7 @@ class Preprocess:
 
     def _check_features(self) -> None:
         kinds = list(self.features) if isinstance(self.features, list | tuple) else [self.features]
-        for kind in kinds or [kinds]:
+        for kind in kinds or ["[]"]:
             check_choice("preprocess.features", kind, FEATURES)
         if {"dataset", "pretrained"} <= set(kinds):
             raise InputError("preprocess.features has both dataset and pretrained, but may have only one of them.")
