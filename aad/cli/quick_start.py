@@ -12,9 +12,13 @@ from aad.training.observer import Observer
 
 NEEDED = ("lightning", "aad.audit.routine", "aad.report.page", "aad.training.run_folds")
 
-TRAINERS_OWN = {"torchmetrics": ("Metric", "MetricCollection"), "torch._dynamo": ("OptimizedModule",)}
-"""Lightning imports these packages, which take longer than torch itself. Outside a Trainer it only asks whether an
-object is of these classes."""
+TRAINERS_OWN = {
+    "torchmetrics": ("Metric", "MetricCollection"),
+    "torch._dynamo": ("OptimizedModule",),
+    "torch.utils.flop_counter": ("FlopCounterMode",),
+}
+"""Lightning imports these packages, which take longer than torch itself. Outside a Trainer it makes no object of these
+classes, and at most asks whether it has been given one."""
 
 
 class QuickStart(Observer):
@@ -97,7 +101,7 @@ class _Recogniser(type):
     """Answers `isinstance` as the real class does, which can have no instance until its package is imported."""
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        raise RuntimeError("`aad train` imported Lightning without its Trainer's metrics. In a program, use aad.train.")
+        raise RuntimeError("`aad train` imported Lightning without its Trainer's parts. In a program, use aad.train.")
 
     def __instancecheck__(cls, value: object) -> bool:
         return issubclass(type(value), cls)
