@@ -49,7 +49,9 @@ def train(device, model, *overrides):
         run = run_config(config, watch := Stopwatch(), report=False)
         if run.info["failed"]:
             raise RuntimeError(run.info["failed"][0]["reason"])
-        return run.scores.filter(like="score_").to_numpy(), watch.seconds
+        scores = run.scores.filter(like="score_").to_numpy()
+        # A bias that all candidates share decides nothing. Its gradient is rounding error, which Adam magnifies.
+        return scores - scores.mean(1, keepdims=True) if is_network(model) else scores, watch.seconds
 
 
 def check(model, standin, measure):

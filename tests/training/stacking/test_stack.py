@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,7 @@ from aad.batches.fold_data import Augmentation, FoldData
 from aad.runs.study import Hardware, Recipe
 from aad.splits.folds import Segment
 from aad.training import epoch_loop
+from aad.training.cpu_workers import autograd_survives_fork
 from aad.training.lessons import Lesson
 from aad.training.stacking import batching, stack
 from aad.training.stacking.stack import Stack
@@ -97,16 +99,20 @@ def test_also_when_some_stop_early_and_others_take_their_place(tmp_path, monkeyp
 @pytest.mark.parametrize("name", ["nn_sr", pytest.param("cnn_loc", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("before", "after"), [(stacked, stacked), (stacked, serial), (serial, stacked)])
 def test_also_after_a_kill(name, before, after, tmp_path):
-    def kill(row):
-        os.kill(os.getpid(), signal.SIGKILL)
+    def until(blow):
+        first, *others = lessons(tmp_path / "a", name, max_epochs=3)
+        dict(before([*others, first._replace(on_epoch=blow)]))
 
-    if (child := os.fork()) == 0:
+    if not autograd_survives_fork():  # Another test has used it on the meta device. Unwinding saves nothing either.
+        with pytest.raises(SystemExit):
+            until(sys.exit)
+    elif (child := os.fork()) == 0:
         try:
-            first, *others = lessons(tmp_path / "a", name, max_epochs=3)
-            dict(before([*others, first._replace(on_epoch=kill)]))
+            until(lambda row: os.kill(os.getpid(), signal.SIGKILL))
         finally:
             os._exit(0)
-    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+    else:
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
     assert torch.load(tmp_path / "a" / "0.pt")["progress"]["epoch"] == 1
     found = dict(after(lessons(tmp_path / "a", name, max_epochs=3)))
     assert_same(found, serial(lessons(tmp_path / "b", name, max_epochs=3)))
