@@ -26,6 +26,7 @@ def test_separators_take_away_the_other_talker_and_keep_the_level(tmp_path):
         assert np.allclose(done.as_tested().envelopes.std(axis=1), heard.envelopes.std(axis=1), rtol=0.4)
 
 
+@pytest.mark.slow
 def test_two_real_voices_in_a_room(real_data):
     path = str(real_data / "kuruvila_wav" / "stim_1min.wav")
     heard = trial([Origin(str(k), 0.0, 60.0, path, k) for k in range(2)], seconds=60, azimuths=np.array([-60, 60]))
