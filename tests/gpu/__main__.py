@@ -30,8 +30,12 @@ COUNTED += ["trainer.max_epochs=2", "model.recipe.window=1", "model.recipe.overl
 """16 folds, with the model's own dropout and optimiser, and epochs of about 20 steps."""
 
 TIMED = ["data.n_subjects=4", "data.n_trials=24", "windows=[2]", "protocol.folds=4", "trainer.max_epochs=5"]
-TOLERANCE = {False: 1e-4, True: 1e-2}
-"""Of the largest score, by whether the model is a network, whose training amplifies rounding."""
+TOLERANCE = {False: (1, 1e-4), True: (0.75, 1e-2)}
+"""The share of windows that must agree, and within what share of the largest score, by whether the model is a network.
+
+Training amplifies rounding. Where a feature of `dilated` is all but silent, a change of 1e-7 in the first weights moves
+that window's score by up to 7 % on the CPU alone.
+"""
 
 
 class Stopwatch(Observer):
@@ -63,9 +67,10 @@ def check(model, standin, measure):
     expected, _ = train(nullcontext, model, *small, "trainer=cpu", "trainer.side_by_side=false")
     for way, override in ways.items():
         with patch.object(stack.log, "warning") as unstacked:
-            gap = np.abs(train(gpu, model, *small, override)[0] - expected).max() / np.abs(expected).max()
-        cells.append(f"{way}: differs by {gap:.0e}")
-        faults += [f"{way} differs from the CPU"] * (not gap <= TOLERANCE[network])
+            gaps = np.abs(train(gpu, model, *small, override)[0] - expected).max(1) / np.abs(expected).max()
+        share, tolerance = TOLERANCE[network]
+        cells.append(f"{way}: differs by {np.median(gaps):.0e}, at most {gaps.max():.0e}")
+        faults += [f"{way} differs from the CPU"] * bool(np.mean(gaps <= tolerance) < share or np.isnan(gaps).any())
         faults += [f"not stacked: {call.args[1]}" for call in unstacked.call_args_list]
 
     if measure and not standin:

@@ -4,12 +4,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import torch
+from torch.nn import functional as F
 
 import aad
 from aad.cli import main
 from aad.errors import InputError
 from aad.runs.study import Hardware
 from aad.training import devices, gpu_workers, run_folds
+from tests.models.configs import study_of
 from tests.sweeps.tiny import DATA, assert_same_scores, skip_pages_of_single_runs, user_folder
 
 WINDOW = ["subject", "trial", "fold", "seed", "window", "start"]
@@ -67,6 +69,18 @@ def test_a_closed_form_run_turns_tf32_off_too(tmp_path, monkeypatch, no_report):
     monkeypatch.setattr(torch.backends.cudnn, "allow_tf32", True)
     aad.train(DATA, "folds=[0]", f"output={tmp_path}")
     assert not torch.backends.cudnn.allow_tf32
+
+
+def test_off_the_cpu_darnet_has_heads_that_the_fused_attention_takes(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(
+        F, "scaled_dot_product_attention", lambda *heads, scale: sizes.append(heads[0].shape[-1]) or heads[2]
+    )
+    model = study_of("darnet").model(
+        aad.SignalSpec(64, tuple("abcdef"), n_streams=0, classes=("a", "b"), windows=(1.0,))
+    )
+    model.to("meta")(torch.zeros(2, 6, 64, device="meta"))
+    assert set(sizes) == {8}
 
 
 def test_a_merge_finds_the_folds_of_another_node_that_nfs_denies(tmp_path, monkeypatch, no_report):
