@@ -1,1 +1,4 @@
-"""From a hearing aid's microphones to one stream for each talker."""
+"""From a hearing aid's microphones to one stream for each talker.
+
+It does not know models or folds.
+"""
