@@ -1,10 +1,12 @@
 """Any torch module from EEG to class logits, as a direction model."""
 
 import inspect
+import warnings
 from typing import Any
 
 import numpy as np
 import torch
+from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 from torch.nn import functional as F
 
@@ -52,6 +54,12 @@ class Network(Classifier):
             raise
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{spec['_target_']} cannot be built: {error} {longer}") from error
+        if isinstance(self.network, LightningModule):
+            warnings.warn(
+                f"{type(self.network).__name__} is no model of aad, so only its forward is called, and none of its "
+                "steps, optimisers or hooks. For those, derive it from aad.Classifier.",
+                stacklevel=1,
+            )
         given = [spec[name] for name in USUAL_NAMES["n_times"] if isinstance(spec.get(name), int)]
         signal.require_samples(length := given[0] if given else shortest, spec["_target_"])
 

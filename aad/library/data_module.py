@@ -18,9 +18,10 @@ from aad.library.fold_feed import FoldFeed
 from aad.library.progress import progress
 from aad.library.recipes import changes
 from aad.library.request import Data, Overrides, Request
+from aad.library.scoring_loader import ScoringLoader
 from aad.models.base.signal_spec import SignalSpec
 from aad.splits.folds import Fold
-from aad.training.loaders import ScoringLoader, TrainingLoader, ValidationLoader
+from aad.training.loaders import TrainingLoader, ValidationLoader
 from aad.training.planning import make_plan
 
 
@@ -51,8 +52,8 @@ class DataModule(LightningDataModule):
         finally:
             observer.closed(None)
         request.overrides = [item for item in request.overrides if item.startswith("model=")]
-        self._recipe = changes(request.config()["model"]["recipe"], config["model"]["recipe"])
-        self.feed = FoldFeed(self._plan, self._find(fold), self._recipe)
+        self._given = changes(request.config()["model"], config["model"])
+        self.feed = FoldFeed(self._plan, self._find(fold), self._given)
 
     def _find(self, fold: str | int) -> Fold:
         names = self.folds
@@ -104,7 +105,7 @@ class DataModule(LightningDataModule):
 
     def _of(self, fold: Fold) -> Self:
         other = copy(self)
-        other.trainer, other.feed = None, FoldFeed(self._plan, fold, self._recipe)
+        other.trainer, other.feed = None, FoldFeed(self._plan, fold, self._given)
         return other
 
     def setup(self, stage: str) -> None:

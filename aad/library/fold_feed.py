@@ -15,13 +15,13 @@ from aad.batches.store import Store
 from aad.config.build import Config, make_recipe
 from aad.errors import InputError
 from aad.library.recipes import merged
+from aad.library.scoring_loader import ScoredWindows, ScoringFeed
 from aad.models.base.decoder import ClosedForm, Decoder
 from aad.models.base.per_window import PerWindow
 from aad.runs.plan import Plan
 from aad.splits.folds import Fold
 from aad.training import fold_setup
 from aad.training.epoch_loop import seed_from
-from aad.training.loaders import ScoredWindows, ScoringFeed
 from aad.training.recipe import Training
 from aad.training.scoring import calibrate, score_table, windows_to_score
 from aad.training.subject_gains import fold_gains, scaled_store
@@ -34,11 +34,11 @@ class FoldFeed(ScoringFeed):
     """A fold's windows, cut for the model that was last met. Before any, for the model of the overrides.
 
     Args:
-        recipe: The keys of the recipe that the overrides set, which hold for any model.
+        given: The keys of `model` that the overrides set. Those of its recipe hold for any model.
     """
 
-    def __init__(self, plan: Plan, fold: Fold, recipe: Config) -> None:
-        self.plan, self.fold, self.given_recipe = plan, fold, recipe
+    def __init__(self, plan: Plan, fold: Fold, given: Config) -> None:
+        self.plan, self.fold, self.given = plan, fold, given
         self.seed, self.model, self.trainer = plan.study.seeds[0], plan.example, None
 
     @cached_property
@@ -72,8 +72,8 @@ class FoldFeed(ScoringFeed):
 
     @cached_property
     def training(self) -> Training:
-        recipe = merged(self.model._standing.recipe or self.plan.study.config["model"]["recipe"], self.given_recipe)
-        study = replace(self.plan.study, recipe=make_recipe(recipe))
+        recipe = self.model._standing.recipe or self.plan.study.config["model"]["recipe"]
+        study = replace(self.plan.study, recipe=make_recipe(merged(recipe, self.given.get("recipe", {}))))
         return Training(study, self.fold, self.store, self.seed, self.order(self.model)[0])
 
     @cached_property
@@ -125,6 +125,12 @@ class FoldFeed(ScoringFeed):
                 f"{name} does not fit this data, which was prepared for model={self.plan.study.model_name}: "
                 f"{'; '.join(problems[:3])}. Give the DataModule this model=, and make the model from its signal."
             )
+        for key in self.given.keys() & example._standing.arguments.keys() if type(model) is type(example) else ():
+            if _comparable(model._standing.arguments.get(key)) != _comparable(
+                value := example._standing.arguments[key]
+            ):
+                advice = f"Make the model with {key}={value!r} too."
+                warnings.warn(f"The DataModule's model.{key} does not reach this {name}. {advice}", stacklevel=2)
         before, now = model.provenance.get("preprocess", {}), asdict(self.plan.study.preprocess)
         if changed := [key for key in now if key in before and _comparable(before[key]) != _comparable(now[key])]:
             told = ", ".join(f"preprocess.{key}={before[key]}" for key in changed)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from lightning.pytorch import LightningModule
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.pipeline import make_pipeline
@@ -110,6 +111,15 @@ def test_objects_are_taken_too():
         runs[0].model()
     assert runs[0].path != runs[1].path
     assert min(run.accuracy["accuracy"].min() for run in (network, *runs)) > 0.7
+
+
+def test_a_foreign_lightning_module_is_told_that_its_hooks_are_not_called():
+    class Hooked(LightningModule):
+        def forward(self, eeg):
+            return eeg.std(-1)[:, :2]
+
+    with pytest.warns(UserWarning, match="Hooked is no model of aad, so only its forward"):
+        aad.DataModule(RUN, model=Hooked)
 
 
 def test_mistakes_are_named_and_a_spec_calls_no_function(tmp_path):

@@ -130,6 +130,8 @@ def test_a_users_model_is_prepared_balanced_and_saved_whatever_hooks_it_override
     loaded = Watched.load_from_checkpoint(best.best_model_path, activation=torch.relu)
     pd.testing.assert_frame_equal(scores(loaded, data), scores(model, data))
     assert "simulated" in loaded.provenance["caveats"]
+    trainer().fit(loaded.eval(), datamodule=data)
+    assert loaded.head.training
 
 
 def test_the_batches_are_the_runners():
@@ -181,6 +183,14 @@ def test_a_fold_of_few_batches_is_validated_and_saved_whatever_the_limits(name, 
     assert len(data.scores(stock.predict(model, datamodule=data)))
 
 
+@pytest.mark.slow
+def test_a_compiled_model_is_tested_as_the_plain_one():
+    data = module("cnn_loc")
+    model = fitted("cnn_loc", data)
+    expected = trainer().test(model, datamodule=data, verbose=False)
+    assert trainer().test(torch.compile(model, backend="eager"), datamodule=data, verbose=False) == expected
+
+
 def test_keywords_override_the_settings_and_the_recipe():
     data = module("crnn_cls")
     model = aad.make_model("crnn_cls", data.signal, kernels=2, lr=0.02, recipe={"batch_size": 4})
@@ -207,6 +217,8 @@ def test_mistakes_are_named():
     for fold in ("S1-3", 4, -1, True):
         with pytest.raises(aad.InputError, match="numbers 0 to 3"):
             linear.with_fold(fold)
+    with pytest.warns(UserWarning, match=r"Make the model with max_lag=0\.1 too"):
+        fitted("ridge", module("ridge", "model.max_lag=0.1"))
     with pytest.warns(UserWarning, match="seen test data of the fold S1-2"):
         trainer().test(fitted("ridge", linear), datamodule=linear.with_fold(1), verbose=False)
 

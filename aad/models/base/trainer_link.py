@@ -93,6 +93,8 @@ class TrainerLink(Callback):
         self.feed, self.finished_at = getattr(sources[0], "feed", None) or Feed(), -1
         if self.model is not None:
             self.model._standing.solved = False
+            if stage == "fit" and not self.model.training:  # As it is loaded. A Trainer would leave its dropout off.
+                self.model.train()
             self.feed.meet(self.model, trainer, stage)
             for other in sources[1:]:
                 getattr(other, "feed", Feed()).meet(self.model, trainer, stage)
