@@ -192,7 +192,9 @@ class Windows:
             sizes = [len(indices) for indices in together]
             whole = self.gather(np.concatenate(together))
             for fields in zip(*(field.split(sizes) for field in whole), strict=True):
-                yield whole._make(map(Tensor.detach, fields))  # Autograd refuses changes in place to a view of a split.
+                yield type(whole)(
+                    *map(Tensor.detach, fields)
+                )  # Autograd refuses changes in place to a view of a split.
 
     def batches(self, samples: int = 2**15) -> Iterator[Batch]:
         """Every window in turn, in batches of about `samples` time samples."""

@@ -1,6 +1,7 @@
 """Attention markers from decoders that are fitted to the decision window itself."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Self
 from weakref import WeakKeyDictionary, ref
 
@@ -18,6 +19,7 @@ from aad.models.base.hyperparameters import penalty_grid, taps_to, whole_number
 from aad.models.base.inner_folds import first_best
 from aad.models.base.shared_folds import SharedFit, union
 from aad.models.base.signal_spec import SignalSpec
+from aad.solvers.cores import on_each_core
 from aad.solvers.least_squares import LeastSquares
 from aad.solvers.moments import lagged
 from aad.splits.folds import Segment
@@ -101,8 +103,8 @@ class AdaptiveLasso(SharedFit):
         windows = Windows(data, seconds, context=self.context)
         if len(penalties) == 1 or not windows:
             return tally, {}
-        batches = windows.batches(BATCH_SAMPLES)
-        markers = torch.cat([self._markers(*self.front(batch.eeg, batch.envelopes), penalties) for batch in batches])
+        batches = (self.front(batch.eeg, batch.envelopes) for batch in windows.batches(BATCH_SAMPLES))
+        markers = on_each_core(partial(self._markers, penalties=penalties), batches, tally.device)
         target, segment = (
             torch.as_tensor(each, device=tally.device) for each in (windows.batch_target, windows.segment)
         )

@@ -83,8 +83,8 @@ class _Refinement(nn.Module):
         query, key, value = self.query_key_value(x.mT).unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
         # A GPU never forms the (time, time) matrix, but only for heads of a multiple of eight. Zeros change no product.
         size = query.shape[-1]
-        padded = (each if x.is_cpu else F.pad(each, (0, -size % 8)) for each in (query, key, value))
-        attended = F.scaled_dot_product_attention(*padded, scale=x.shape[1] ** -0.5)[..., :size]
+        query, key, value = (each if x.is_cpu else F.pad(each, (0, -size % 8)) for each in (query, key, value))
+        attended = F.scaled_dot_product_attention(query, key, value, scale=x.shape[1] ** -0.5)[..., :size]
         shortened = self.shorten(self.norm(attended.transpose(1, 2).flatten(2)).mT)
         return shortened, self.summary(shortened.mean(-1))
 

@@ -114,7 +114,8 @@ class Riemann(Spatial):
             if own.all() or not own.any():
                 self.classifier.set_constant(length, head, seen=bool(own.any()))
                 continue
-            guess = like and (like.classifier.weight[length, head], float(like.classifier.bias[length, head]))
+            last = like.classifier if like else None
+            guess = (last.weight[length, head], float(last.bias[length, head])) if last else None
             weight, bias = linear_svm(features, own, self.cost, guess)
             self.classifier.set_head(length, head, weight, bias, float(weight @ balanced) + bias)
 
@@ -126,7 +127,7 @@ def _fit_length(
     shares = covariances.new_tensor(used / used.sum(1, keepdims=True).clip(1), dtype=torch.float64)
     batches = zip(shares.split(BATCH, dim=1), covariances.split(BATCH), strict=True)
     means = torch.as_tensor(sum(torch.tensordot(share, logm(batch).double(), dims=1) for share, batch in batches))
-    nearby = NearbyTangents(covariances, whitener(means[used.any(1)].mean(0))) if len(models) >= MANY_FITS else None
+    nearby = NearbyTangents(covariances, whitener(means[shares.any(1)].mean(0))) if len(models) >= MANY_FITS else None
     # The last fit with the most windows is the best guess at the next.
     like, most = None, 0
     for model, mean, own in zip(models, means, used, strict=True):

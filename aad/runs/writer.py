@@ -126,7 +126,8 @@ class Record:
         """What the folds have reported so far, and the files of the tested folds that are done."""
         chosen: dict[str, dict[str, Any]] = {}
         affected: dict[tuple[str, str], dict[str, None]] = {}
-        missing, failed, done, devices, warnings = [], [], [], [], list(self.plan.warnings)
+        devices: list[str] = []
+        missing, failed, done, warnings = [], [], [], list(self.plan.warnings)
         present = self._fold_files()
         for fold in self.plan.folds:
             for seed in self.plan.study.seeds:

@@ -97,7 +97,7 @@ def train(
         if hardware.strategy == "ddp":
             with ddp_environment(fabric):
                 # Fabric searches the arguments for models to copy, and refuses frozen dataclasses among them.
-                fabric.launch(partial(_train_process, lesson=lesson._replace(on_epoch=None)), model)  # type: ignore[arg-type]
+                fabric.launch(partial(_train_process, lesson=lesson._replace(on_epoch=None)), model)
         else:
             _train_process(fabric, model, lesson)
     progress = Progress(**_load(state)["progress"])

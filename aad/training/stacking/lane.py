@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import astuple
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ class Lane:
                     torch.manual_seed(epoch_loop.seed_from(seed, windows.length, low))
                 batch = data.augment(windows.gather(np.concatenate(own[low : low + count])))
                 sizes = [len(indices) for indices in own[low : low + count]]
-                yield from map(batch._make, zip(*(field.split(sizes) for field in batch), strict=True))
+                yield from starmap(type(batch), zip(*(field.split(sizes) for field in batch), strict=True))
 
         sources = {windows: gathered(windows) for windows in data.lengths}
         return (next(sources[windows]) for windows, _ in draws)
