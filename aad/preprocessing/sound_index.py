@@ -96,12 +96,14 @@ class SoundIndex:
         other = int(np.searchsorted(self._starts, there + 1, side="right")) - 1
         shift = (there - self._starts[other]) - (here - self._starts[number])
         first, last = max(0, round(-shift)), min(self._lengths[number], round(self._lengths[other] - shift))
-        samples = np.arange(first, last)
-        ours, theirs = self._tape[self._starts[number] + samples], self._at(self._starts[other] + shift + samples)
-        sums = np.zeros((2, len(samples) + 1))
-        np.cumsum([2 * ours * theirs, ours**2 + theirs**2], axis=1, dtype=float, out=sums[:, 1:])
-        before, after = (np.clip(samples - first + side * _WINDOW // 2, 0, len(samples)) for side in (-1, 1))
-        agreement, energy = sums[:, after] - sums[:, before] + 1  # Silence agrees with silence.
+        count, (whole, part) = max(0, last - first), divmod(float(self._starts[other] + shift + first), 1)
+        ours, around = self._tape[self._starts[number] + first :][:count], self._tape[int(whole) :][: count + 1]
+        theirs = around[:-1] + (around[1:] - around[:-1]) * part
+        padded = np.zeros((2, count + _WINDOW + 1))
+        sums = padded[:, _WINDOW // 2 :]
+        sums[0, 1 : count + 1], sums[1, 1 : count + 1] = 2 * ours * theirs, ours**2 + theirs**2
+        padded.cumsum(axis=1, out=padded)
+        agreement, energy = padded[:, _WINDOW:-1] - padded[:, :count] + 1  # Silence agrees with silence.
         needed = min(SHORTEST * OUTLINE_FS, 0.8 * min(self._lengths[number], self._lengths[other]))
         for begin, end in stretches(agreement > LEAST_CORRELATION * energy):
             shared, total = sums[:, end] - sums[:, begin]
@@ -113,7 +115,8 @@ class SoundIndex:
 
 def stretches(flags: np.ndarray) -> list[list[int]]:
     """The first index of each run of true flags, and the one after its last."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    padded = np.concatenate([[False], flags, [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2).tolist()
 
 
 def _sharpened(outline: np.ndarray) -> np.ndarray:

@@ -22,7 +22,12 @@ def test_output_is_the_parent_of_the_runs_and_holds_one_comparison(tmp_path, cap
     assert train("-m", "model.max_lag=0.1,0.25", f"output={output}") == 0
     runs = runs_in(output)
     assert sorted(run.config["model"]["max_lag"] for run in runs) == [0.1, 0.25]
-    assert {path.name for path in output.iterdir()} == {".sweeps", "report.html", *(run.path.name for run in runs)}
+    assert {path.name for path in output.iterdir()} == {
+        ".sweeps",
+        "nested",
+        "report.html",
+        *(r.path.name for r in runs),
+    }
     assert not list(Path().iterdir())
     assert unfinished_jobs([output]) == []
 
