@@ -43,7 +43,7 @@ tutorial: $(READY)
 	$(BIN)/python -m tests.tutorial
 
 bench: $(READY)
-	for name in data closed_form_peers whole_scripts closed_form likelihood networks online scale; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in data design closed_form_peers whole_scripts closed_form likelihood networks online scale; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 models: $(READY)
 	$(BIN)/python -m benchmarks.model_table
