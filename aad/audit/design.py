@@ -84,7 +84,7 @@ class Design:
         if self._is_open("talkers"):
             found.append(self._favourite(lambda trial: [stream.talker for stream in trial.played], alarm))
             found.append(self._side_from(self._attended_talker, "talker"))
-        return _strongest(name, found, "The talker does not tell the label.", "Too few talkers are heard twice.")
+        return _strongest(name, found, "The talker does not tell the label.", self._pointless("talkers"))
 
     def story(self) -> Finding | Evidence:
         name = "Story alone"
@@ -92,9 +92,13 @@ class Design:
         if not self.plan.directions and self._is_open("sounds"):
             # A trial names only its attended story, so the others are known by their recordings.
             found.append(self._favourite(_main_sources, RECORDING_TELLS))
-        if not any(rule.hits for rule in found):
+        if not any(rule.hits for rule in found) and not any(trial.story for trial in self.trials):
             return Finding(name, Verdict.CANNOT_RUN, "The data does not name the stories.")
-        return _strongest(name, found, "The story does not tell the label.", "Too few recordings are heard twice.")
+        return _strongest(name, found, "The story does not tell the label.", self._pointless("recordings"))
+
+    def _pointless(self, cues: str) -> str:
+        has_choice = self.streams or self.uses_sides
+        return f"Too few {cues} are heard twice." if has_choice else "Only one talker is heard at a time."
 
     def _is_open(self, cue: str) -> bool:
         return not (self.open_only and held_out(self.account, cue))

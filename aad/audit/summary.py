@@ -13,13 +13,15 @@ from aad.audit.design import Design
 from aad.audit.estimates import Estimate, accuracy
 from aad.audit.findings import Finding, Verdict, decide, percent
 from aad.audit.outcomes import Outcomes
-from aad.audit.schedule import AUDITED, EYES, NO_EYES
+from aad.audit.schedule import AUDIO, AUDITED, EYES, NO_EYES
+from aad.audit.units import stimuli
 from aad.evaluation.safe_csv import write_csv
 from aad.report.blocks import save_section
 
 METHOD = (
     "Intervals are 95 %, over trials. An alarm needs p ≤ 0.05 after Holm's correction for the number of controls. A "
-    "pass needs an interval that rules the flaw out; no other verdict counts as one."
+    "pass needs an interval that rules the flaw out; no other verdict counts as one. The rules for talker and story "
+    "are fitted to the trials that they are scored on, so even with no flaw they score above chance."
 )
 
 
@@ -112,7 +114,7 @@ class Audit:
         rows = [
             (name, figure(found), percent(found.reference), found.units, _within(self.outcomes.runs[name].path, folder))
             for name, table in self.outcomes.tables.items()
-            for found in [accuracy(table)]
+            for found in [accuracy(table, stimuli(self.outcomes.schedule.plan.trials) if name == AUDIO else None)]
         ]
         return pd.DataFrame(rows, columns=["Run", "Accuracy", "Chance", "Trials", "Folder"])
 

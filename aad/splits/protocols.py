@@ -208,8 +208,8 @@ class _FoldMaker:
             if hold_audio and not (len(options) > 2 and splitter.audio.apart_from(*options[0]) == options[0][0]):
                 options = by_audio if len(by_audio := splitter.by_audio(pool, count)) > 2 else options
             if len(options) < 3:
-                singles = [(segment,) for segment in pool]
-                options = splitter.balanced(singles if self.protocol.splits_trials else splitter.units(pool), count)
+                units = [(segment,) for segment in pool] if self.protocol.splits_trials else splitter.units(pool)
+                options = splitter.balanced(units, count, fewest_even=4)
         # Positions that recur may be classes, and none of those may leave the training data.
         if len(positions := splitter.positions(pool)) < len(pool):
             options = [option for option in options if splitter.positions(option[0]) == positions]

@@ -131,14 +131,16 @@ class Splitter:
         subject, finer = self.subject(segment), self.azimuths(segment) or [self.talker(segment)]
         return [(subject, f"right {side}") for side in self.sides([segment])], [(subject, f"at {tag}") for tag in finer]
 
-    def balanced(self, groups: Sequence[Segments], most: int) -> list[Split]:
+    def balanced(self, groups: Sequence[Segments], most: int, fewest_even: int = 2) -> list[Split]:
         """As many folds as have every side in both training and test, up to `most`; none if two cannot be had.
 
-        Where subjects are pooled, that holds for each of them if it can.
+        Where subjects are pooled, that holds for each of them if it can with `fewest_even` folds or more.
         """
         sides = self.sides(segment for group in groups for segment in group)
         fallback: list[Split] = []
         for count in range(min(most, len(groups)), 1, -1):
+            if fallback and count < fewest_even:
+                break
             splits = self.deal(groups, count)
             if len(splits) > 1 and all(self.sides(train) == self.sides(test) == sides for train, test in splits):
                 if all(self._even_for_each_subject(*split) for split in splits):

@@ -5,7 +5,7 @@ import pytest
 
 from aad.audit.design import Design
 from aad.audit.findings import decide
-from aad.trial import Origin
+from aad.trial import Impostor, Origin
 from tests.audit.plans import planned
 
 CSP = ("model=csp", "model.bands=[[2,8]]")
@@ -59,3 +59,8 @@ def test_folds_that_cannot_be_balanced():
 def test_what_is_unknown_never_passes():
     found = verdicts(*CSP, change=lambda t: {"streams": (), "order": None, "story": None})
     assert [name for name, verdict in found.items() if verdict != "cannot run"] == ["Fold balance"]
+
+
+def test_with_one_talker_a_named_story_has_nothing_to_give_away():
+    found = verdicts(change=lambda t: {"streams": (t.streams[0], Impostor(t.streams[1].envelope)), "attended": 0})
+    assert found["Story alone"] == found["Talker alone"] == "does not apply"

@@ -66,3 +66,8 @@ def test_validation_holds_out_blocks_too():
 def test_a_chain_of_overlapping_rows_keeps_its_tested_samples_out_of_training():
     for fold in Protocol().make_folds(rows("LR" * 15, step=9)):
         assert all(abs(a.trial - b.trial) > 1 for a in fold.test for b in fold.train + fold.validation)
+
+
+def test_pooled_validation_stays_small_where_each_subject_has_few_trials():
+    trials = [replace(t, subject=f"S{k}") for k in range(10) for t in rows("LRLRLR", step=60, file=f"{k}-")]
+    assert all(fold.account.validated < 0.15 for fold in Protocol(training="pooled").make_folds(trials))
