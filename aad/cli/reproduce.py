@@ -51,14 +51,21 @@ def main(argv: Sequence[str]) -> int:
         )
     config = _config(args.overrides, args.config_dir)
     from aad.report.reproduction import AGREES, NOT_RUN, Attempt, reproduction
+    from aad.report.reproduction_pages import write_reproduction
 
     data = _dataset(config)
     results, tests = _chosen(data, args.only)
     models = _models(results, args.without, args.no_networks)
-    share = _survey(config)
+    share, longest = _survey(config)
     attempts = [Attempt(result) for result in results]
-    wanted = [attempt for attempt in attempts if attempt.result["model"] in models]
-    sets = [job_overrides(attempt.result, args.random_splits) for attempt in wanted]
+    own_windows = "windows" not in map(_key, args.overrides)
+    for attempt in attempts:
+        if own_windows and longest < (needed := min(attempt.result.get("windows", [0]))):
+            attempt.skipped = f"It needs windows of {needed:g} s, and the longest trial has {longest:g} s."
+    wanted = [attempt for attempt in attempts if attempt.result["model"] in models and not attempt.skipped]
+    if not wanted:
+        raise InputError(f"That leaves nothing to run. {max(attempt.skipped for attempt in attempts)}")
+    sets = [job_overrides(attempt.result, args.random_splits, own_windows) for attempt in wanted]
     _say_duration([attempt.result for attempt in wanted], sets, share)
     if args.dry_run:
         return 0
@@ -68,7 +75,7 @@ def main(argv: Sequence[str]) -> int:
     problems = _run(wanted, sets, common, args.config_dir)
     changes = [f"{item} was set" for item in args.overrides if _changes_the_study(item)]
     table = reproduction(attempts, tests, changes)
-    _write(table, wanted, folder, problems)
+    write_reproduction(table, attempts, tests, problems, folder)
     _show(table, folder, problems)
     return int(bool(problems) or (args.strict and not table["verdict"].isin([AGREES, NOT_RUN]).all()))
 
@@ -107,8 +114,8 @@ def _dataset(config: dict[str, Any]) -> str:
     return source.name
 
 
-def _survey(config: dict[str, Any]) -> float:
-    """The data's size as a share of the release. Says how the two differ, going by one subject."""
+def _survey(config: dict[str, Any]) -> tuple[float, float]:
+    """The data's size as a share of the release, and its longest trial. Says how they differ, going by one subject."""
     from aad.cli.download import offer
     from aad.config.build import make_source
     from aad.datasets.public import MissingDataset
@@ -128,7 +135,7 @@ def _survey(config: dict[str, Any]) -> float:
         text = f"These files differ from the release: {'; '.join(differences)}. No figure can count as reproduced."
         plain_console().print(text, style="yellow")
     release = releases()[source.name]
-    return len(subjects) * sum(durations) / (release["subjects"] * release["minutes"] * 60)
+    return len(subjects) * sum(durations) / (release["subjects"] * release["minutes"] * 60), max(durations)
 
 
 def _chosen(data: str, only: Sequence[str] | None) -> tuple[list["Result"], list["Result"]]:
@@ -167,13 +174,15 @@ def _swept(experiment: str) -> list[str]:
     return list(compose([f"experiment={experiment}"], with_hydra=True).hydra.sweeper.params or ())
 
 
-def job_overrides(result: "Result", draws: int | None = None) -> list[list[str]]:
+def job_overrides(result: "Result", draws: int | None = None, own_windows: bool = True) -> list[list[str]]:
     """The jobs of its experiment that repeat a result: each swept key takes the result's value."""
     from aad.report.selection import as_typed
 
     chosen = [f"experiment={result['experiment']}", f"data={result['data']}", f"model={result['model']}"]
     values = result["settings"] | {"protocol": result["protocol"]}
     chosen += [f"{key}={as_typed(values[key])}" for key in _swept(result["experiment"]) if key in values]
+    if own_windows and "windows" in result:
+        chosen.append(f"windows={as_typed(result['windows'])}")
     if "draws" not in result:
         return [chosen]
     return [[*chosen, f"protocol.seed={seed + 1}"] for seed in range(draws or result["draws"])]
@@ -191,9 +200,8 @@ def _say_duration(results: Sequence["Result"], sets: Sequence[Sequence[Sequence[
     for name, (runs, *minutes) in studies.items():
         table.add_row(name, f"{runs:g}", *(_duration(own) if own else "-" for own in minutes))
     runs, solved, networks = (sum(row[column] for row in studies.values()) for column in range(3))
-    text = (
-        f"These {runs:g} runs take roughly {_duration(solved + networks)} on one CPU core, less what is done already."
-    )
+    count = "1 run takes" if runs == 1 else f"{runs:g} runs take"
+    text = f"{count} roughly {_duration(solved + networks)} on one CPU core, less what is done already."
     if networks:
         text += f" With --no-networks, {_duration(solved)}; a GPU also shortens the networks."
     dearest = max(results, key=lambda result: result["cost"])
@@ -204,7 +212,7 @@ def _say_duration(results: Sequence["Result"], sets: Sequence[Sequence[Sequence[
 
 def _duration(minutes: float) -> str:
     if minutes < 90:
-        return f"{max(minutes, 1):.0f} min"
+        return f"{minutes:.0f} min" if minutes > 0.5 else f"{60 * minutes:.0f} s"
     return f"{minutes / 60:.0f} h" if minutes < 48 * 60 else f"{minutes / 1440:.0f} days"
 
 
@@ -230,48 +238,23 @@ def _run(
     return problems
 
 
-def _write(table: "pd.DataFrame", attempts: Sequence["Attempt"], folder: Path, problems: list[tuple[str, str]]) -> None:
-    """The table as CSV, and a page that begins with it."""
-    from aad.evaluation.safe_csv import write_csv
-    from aad.report.blocks import save_section
-    from aad.report.page import write_report
-
-    write_csv(table, folder / "reproduction.csv")
-    text = "Published figures beside ours. The interval is that of our figure, or of the difference that is tested."
-    shown = table.rename(columns=str.capitalize)
-    save_section(folder / "reproduction.section.json", "Reproduction", text, shown, headline=_tally(table))
-    runs = [entry.run for attempt in attempts for entry in attempt.entries]
-    write_report(runs, folder / "report.html", unusable=problems, sections_in=[folder])
-
-
-def _tally(table: "pd.DataFrame") -> str:
-    verdicts = ", ".join(f"{verdict}: {count}" for verdict, count in table["verdict"].value_counts().items())
-    return f"{len(table)} published figures; {verdicts}."
-
-
 def _show(table: "pd.DataFrame", folder: Path, problems: Sequence[tuple[str, str]]) -> None:
     from aad.report.reproduction import AGREES, DIFFERS
+    from aad.report.reproduction_pages import condense, tally
 
-    console = plain_console()
+    console, condensed = plain_console(), condense(table)
     shown = Table("figure", "published", "ours", "95 % interval", "verdict", box=box.SIMPLE_HEAD, show_edge=False)
-    remarks: dict[str, int] = {}
-    reasons = [text.split("; ") for text in table["departures"] if text]
-    common = [reason for reason in (reasons[0] if reasons else ()) if all(reason in own for own in reasons)]
-    for study, rows in table.groupby("study", sort=False):
+    for study, rows in condensed.rows.groupby("study", sort=False):
         shown.add_row(study, style="bold")
-        for row in rows.to_dict("records"):
-            own = "; ".join(reason for reason in row["departures"].split("; ") if reason not in common)
-            numbers = [remarks.setdefault(text, len(remarks) + 1) for text in (own, row["note"]) if text]
-            cells = row["figure"], row["published"], row["ours"], row["interval"]
-            verdict = " ".join([row["verdict"], *(f"({number})" for number in numbers)])
-            shown.add_row(*cells, verdict, style={AGREES: "green", DIFFERS: "red"}.get(row["verdict"]))
+        for _, *cells, verdict, marks in rows.to_numpy():
+            shown.add_row(*cells, f"{verdict} {marks}", style={AGREES: "green", DIFFERS: "red"}.get(verdict))
     console.width = console.width if console.is_terminal else 200  # In a log file, each figure keeps to one line.
     console.print("", shown, soft_wrap=False)
-    if common:
-        console.print(f"Not comparable: {'; '.join(common)}.")
-    for text, number in remarks.items():
-        console.print(f"({number}) {text}")
+    if condensed.common:
+        console.print(f"Not comparable: {condensed.common}.")
+    for remark in condensed.remarks:
+        console.print(remark)
     for name, problem in problems:
         console.print(f"{name}: {problem}", style="red")
-    console.print(f"\n{_tally(table)}", style="bold")
+    console.print(f"\n{tally(table)}", style="bold")
     console.print(f"Table: {folder / 'reproduction.csv'}\nReport: {folder / 'report.html'}")

@@ -71,6 +71,7 @@ class Table:
         data: What goes into the CSV file, unrounded.
         caveats: The labels that hold for all of it.
         folded: Whether the page hides it until it is clicked.
+        whole: Whether the page shows every row, where a long table would scroll in a box.
     """
 
     name: str
@@ -79,6 +80,7 @@ class Table:
     data: pd.DataFrame
     caveats: str = ""
     folded: bool = False
+    whole: bool = False
 
     @classmethod
     def of(cls, name: str, caption: str, data: pd.DataFrame, columns: Columns) -> "Table":

@@ -41,9 +41,11 @@ def window_figure(contents: Sequence[Panel]) -> Figure:
     figure, grid = panels(len(contents))
     for axes, panel in zip(grid, contents, strict=True):
         axes.set(xscale="log", xlabel="Decision window (s)", ylabel="Accuracy (%)")
+        windows = sorted({window for curve in panel.curves for window in curve.x})
+        if len(windows) == 1:
+            axes.set_xlim(windows[0] / 2, windows[0] * 2)
         _draw(axes, panel, bands=False)
         ticks: list[float] = []
-        windows = sorted({window for curve in panel.curves for window in curve.x})
         for window in windows:
             if not ticks or window / ticks[-1] > (windows[-1] / windows[0]) ** 0.085:
                 ticks.append(window)

@@ -60,6 +60,10 @@ class Screening(NamedTuple):
         return _finite(self.competitive.drop(index=list(outliers(self.competitive))))
 
 
+def shared_windows(entries: Sequence[Entry]) -> tuple[float, ...]:
+    return tuple(w for first in entries[:1] for w in first.windows if all(w in entry.windows for entry in entries))
+
+
 def screen(entries: Sequence[Entry], windows: tuple[float, ...]) -> Screening:
     learnt = {
         entry.model: entry.mesd(windows)
@@ -113,8 +117,7 @@ def mixed_model(selection: Selection) -> Iterator[Block]:
 
 def _analysis(entries: Sequence[Entry], name: str) -> Iterator[Block]:
     where = ", ".join(dict.fromkeys([entries[0].data, *(entry.protocol for entry in entries)]))
-    windows = tuple(sorted(set.intersection(*(set(entry.windows) for entry in entries))))
-    if not windows:
+    if not (windows := shared_windows(entries)):
         yield f"No mixed model for {where}: the runs have no window length in common."
         return
     screening, runs = screen(entries, windows), {entry.model: entry for entry in entries}

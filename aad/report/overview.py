@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from aad.report.blocks import NOTHING, Section, Table, number, percent
+from aad.evaluation.statistics import paired_test
+from aad.report.blocks import NOTHING, Section, Table, number, p_value, percent
+from aad.report.mixed_model import shared_windows
 from aad.report.protocol_text import what_was_held_out
+from aad.report.published import headline_figures, matching, withheld
 from aad.report.selection import Entry, Selection, grouped
 
 HEADLINE_SECONDS = (1, 5, 30)
@@ -56,7 +59,7 @@ def make_overview(selection: Selection, stored: Sequence[Section]) -> Overview:
             overview.lead = (
                 f"The figures to report are those of {nested[0].title}, where each fold chose its own settings."
             )
-    overview.facts += _held_out(entries)
+    overview.facts += [*_difference(selection), *_published(entries), *_held_out(entries)]
     overview.facts += [(section.title, section.headline) for section in stored if section.headline]
     notes = [("unfinished", f"{path}: {reason}") for path, reason in selection.unusable]
     notes += _said_once(entries, [(note, entry) for entry in entries for note in dict.fromkeys(_notes(entry))])
@@ -84,15 +87,47 @@ class Brief:
 
 def _tiles(entry: Entry) -> Iterator[Tile]:
     summary = entry.summary.set_index("window")
-    for window in dict.fromkeys(map(entry.nearest_window, HEADLINE_SECONDS)):
+    published = {key: f"; published {value}" for key, value in headline_figures(entry).items()}
+    for window in _headline_windows(entry):
         row = summary.loc[window]
         interval = "" if math.isnan(row["low"]) else f"95 % interval {percent(row['low'])} to {percent(row['high'])}; "
-        detail = f"{interval}chance {100 * row['chance']:.0f}\N{NO-BREAK SPACE}%"
+        detail = f"{interval}chance {100 * row['chance']:.0f}\N{NO-BREAK SPACE}%{published.get(window, '')}"
         yield Tile(f"Accuracy at {window:g} s", f"{percent(row['mean'])} %", detail)
     seconds = entry.mesd(entry.windows).dropna()
-    yield Tile("Median MESD", f"{number(seconds.median())} s", "the time to follow a switch of attention")
+    detail = f"the time to follow a switch of attention{published.get('MESD', '')}"
+    yield Tile("Median MESD", f"{number(seconds.median())} s", detail)
     guessing = len(entry.at_chance())
     yield Tile("Subjects", str(len(seconds)), f"{guessing} not above chance" if guessing else "all above chance")
+
+
+def _headline_windows(entry: Entry) -> list[float]:
+    """A short, a middling and a long window. The one window with a published figure is never left out."""
+    published = [window for window in entry.windows if window in headline_figures(entry)]
+    return sorted({*map(entry.nearest_window, HEADLINE_SECONDS), *(published if len(published) == 1 else ())})
+
+
+def _difference(selection: Selection) -> Iterator[Note]:
+    """Which of two runs on the same listeners is the faster."""
+    if len(selection.entries) != 2 or len(selection.cohorts) != 1:
+        return
+    first, second = selection.entries
+    if not (windows := shared_windows(selection.entries)):
+        return
+    mesds = pd.concat([first.mesd(windows), second.mesd(windows)], axis=1).dropna().to_numpy()
+    wins = {first: (mesds[:, 0] < mesds[:, 1]).sum(), second: (mesds[:, 1] < mesds[:, 0]).sum()}
+    if len(mesds) > 1 and any(wins.values()):
+        faster, p = max(wins, key=wins.__getitem__), p_value(paired_test(first.mesd(windows), second.mesd(windows)).p)
+        test = f"Wilcoxon, p {p if p.startswith('<') else f'= {p}'}"
+        yield "Difference", f"{faster.name} has the shorter MESD for {wins[faster]} of {len(mesds)} subjects ({test})."
+
+
+def _published(entries: Sequence[Entry]) -> Iterator[Note]:
+    """Why the published figures at the top are not this data's, or why a paper's study has none."""
+    if elsewhere := {figure.data for entry in entries for figure in matching(entry, True) if figure.data != entry.data}:
+        yield "Published figures", f"They are from other data ({', '.join(sorted(elsewhere))}), and need not agree."
+    if reasons := [withheld(entry) for entry in entries if entry.run.config.get("paper") and withheld(entry)]:
+        shown = "Some are not" if any(map(headline_figures, entries)) else "They are not"
+        yield "Published figures", f"{shown} shown, as the study is not repeated: {min(reasons, key=len)}."
 
 
 def _held_out(entries: Sequence[Entry]) -> Iterator[Note]:
@@ -107,17 +142,20 @@ def _held_out(entries: Sequence[Entry]) -> Iterator[Note]:
 
 
 def _comparison(entries: Sequence[Entry]) -> Table:
-    windows = sorted({entry.nearest_window(seconds) for entry in entries for seconds in HEADLINE_SECONDS})
+    windows = sorted({window for entry in entries for window in _headline_windows(entry)})
     rows = []
     for entry in entries:
         means, seconds = entry.summary.set_index("window")["mean"], entry.mesd(entry.windows).dropna()
-        accuracies = {f"{w:g} s": percent(means[w]) if w in means.index else NOTHING for w in windows}
+        published = {key: f" ({value})" for key, value in headline_figures(entry).items()}
+        accuracies = {f"{w:g} s": percent(means[w]) + published.get(w, "") if w in means else NOTHING for w in windows}
         chance = {"Chance": percent(entry.summary["chance"].mean())}
-        rest = {"MESD (s)": number(seconds.median()), "Subjects": str(len(seconds))}
+        rest = {"MESD (s)": number(seconds.median()) + published.get("MESD", ""), "Subjects": str(len(seconds))}
         rest["Above chance"] = str(len(seconds) - len(entry.at_chance()))
         rows.append({"Run": entry.title} | accuracies | chance | rest)
     shown = pd.DataFrame(rows)
     caption = "Mean accuracy (%) by decision window, and the median time to follow a switch of attention (MESD)."
+    if any(map(headline_figures, entries)):
+        caption += " Published figures are in brackets."
     if any(entry.title != entry.name for entry in entries):
         caption += f" {MARK} marks a run with a label of its own, which the notes give."
     return Table("overview", caption, shown, shown)

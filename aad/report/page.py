@@ -1,7 +1,7 @@
 """The report: one self-contained page for one run or many."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import jinja2
@@ -16,10 +16,10 @@ from aad.report.figures import learning_figure
 from aad.report.groups import groups
 from aad.report.methods import methods
 from aad.report.mixed_model import mixed_model
-from aad.report.overview import Brief, make_overview
+from aad.report.overview import Brief, Overview, make_overview
 from aad.report.published import published
 from aad.report.random_splits import random_splits
-from aad.report.selection import UNREADABLE, Problem, Selection, find_runs
+from aad.report.selection import UNREADABLE, Entry, Problem, Selection, find_runs
 from aad.report.separation_cost import separation
 from aad.report.style import styled
 from aad.report.switches import across_switches
@@ -30,19 +30,12 @@ MOST_CURVES = 12
 MOST_IN_FULL = 6
 
 
-def write_report(
-    runs: Sequence[Run],
-    output: Path,
-    assets: bool = False,
-    unusable: Iterable[Problem] = (),
-    sections_in: Sequence[Path] = (),
-) -> None:
+def write_report(runs: Sequence[Run], output: Path, assets: bool = False, unusable: Iterable[Problem] = ()) -> None:
     """Write the page; with `assets`, also each figure as PDF and each table as CSV and LaTeX, in `assets_folder`.
 
-    `unusable` lists the jobs that failed, perhaps before they had a run folder. `sections_in` lists further folders
-    in which `save_section` may have left something.
+    `unusable` lists the jobs that failed, perhaps before they had a run folder.
     """
-    _write(Selection(runs, unusable), [*sections_in, *(run.path for run in runs)], Path(output), assets)
+    _write(Selection(runs, unusable), [run.path for run in runs], Path(output), assets)
 
 
 def report_folders(folders: Sequence[Path], output: Path, assets: bool = True) -> Selection:
@@ -84,8 +77,7 @@ def _write(selection: Selection, folders: Sequence[Path], output: Path, assets: 
             block.caveats = block.caveats or selection.caveats  # A figure of one run carries that run's own.
         stored = list(_stored_sections(folders))
         sections = [section for section in (*stored, *built) if section.blocks]
-        content = {"title": _title(selection), "overview": make_overview(selection, stored), "sections": sections}
-        write_text(output, _render(content, Brief(selection.entries)))
+        write_page(output, _title(selection), make_overview(selection, stored), sections, selection.entries)
         for block in _exhibits(sections) if assets else ():
             block.save(assets_folder(output))
 
@@ -94,18 +86,30 @@ def _exhibits(sections: Sequence[Section]) -> list[Table | Picture]:
     return [block for section in sections for block in section.blocks if not isinstance(block, str)]
 
 
-def _render(content: dict[str, object], brief: Brief) -> str:
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+def write_page(
+    output: Path,
+    title: str,
+    overview: Overview,
+    sections: Sequence[Section],
+    entries: Sequence[Entry] = (),
+    links: Mapping[str, str] | None = None,
+) -> None:
+    """Lay out finished sections. `links` gives the names and files of other pages beside this one."""
+    loader, brief = jinja2.FileSystemLoader(Path(__file__).parent), Brief(entries)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["brief"] = brief
-    return environment.get_template("page.html").render(content, brief=brief, version=__version__)
+    content = {"title": title, "overview": overview, "sections": sections, "links": links or {}}
+    write_text(output, environment.get_template("page.html").render(content, brief=brief, version=__version__))
 
 
 def _title(selection: Selection) -> str:
     if not selection.entries:
         return "No results"
     data = " and ".join(dict.fromkeys(entry.data for entry in selection.entries))
-    runs = selection.entries[0].name if len(selection.entries) == 1 else f"{len(selection.entries)} runs"
+    names = [entry.name for entry in selection.entries]
+    runs = " and ".join(names)
+    if len(names) > 2 or (len(names) == 2 and (len(runs) > 40 or "," in runs)):
+        runs = f"{len(names)} runs"
     return f"{runs} on {data} data"
 
 

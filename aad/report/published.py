@@ -76,17 +76,33 @@ def matching(entry: Entry, other_data: bool = False) -> list[Published]:
     return [figure for result in results for figure in _measurable(entry, result)]
 
 
+def headline_figures(entry: Entry) -> dict[float | str, float]:
+    """The published mean accuracies by window length, and the median under "MESD"."""
+    found: dict[float | str, float] = {}
+    for figure in matching(entry, other_data=True):
+        if figure.measure == "median MESD":
+            found.setdefault("MESD", figure.value)
+        elif figure.measure == "mean accuracy" and not math.isnan(figure.window):
+            found.setdefault(figure.window, figure.value)
+    return found
+
+
+def withheld(entry: Entry) -> str:
+    """How a run falls short of the nearest study on its dataset. Empty if it repeats one, or if there is none."""
+    nearest = [result for result in about(entry) if result["data"] == entry.data and any(_measurable(entry, result))]
+    return "; ".join(min((departures(entry, result) for result in nearest), key=len, default=[]))
+
+
 def published(selection: Selection) -> Iterator[Block]:
-    rows, withheld = [], {}
+    rows, unshown = [], {}
     for entry in selection.entries:
         for figure in matching(entry, other_data=True):
             measured = by_subject(entry, figure).agg(figure.measure.partition(" ")[0])
             rows.append({"run": entry.title, "measured": measured, "same_data": figure.data == entry.data})
             rows[-1] |= figure._asdict()
-        nearest = [r for r in about(entry) if r["data"] == entry.data and any(_measurable(entry, r))]
-        if reasons := min((departures(entry, result) for result in nearest), key=len, default=None):
-            withheld.setdefault("; ".join(reasons), list[str]()).append(entry.name)
-    for reason, names in withheld.items():
+        if reason := withheld(entry):
+            unshown.setdefault(reason, list[str]()).append(entry.name)
+    for reason, names in unshown.items():
         yield f"No published figure is shown for {'; '.join(names)}. The study is not repeated: {reason}."
     if not rows:
         return

@@ -6,6 +6,7 @@
 # competitive                False if the review left the method out of its mixed model.
 # settings, folds            What a run needs to repeat the result: its config, and the folds that test a subject.
 # experiment                 The study that `aad reproduce` runs for it; with `draws`, on that many random splits.
+# windows                    The only window lengths that it needs to run for that, where it is not all of them.
 # cost                       Roughly the minutes that this takes on one core, for the whole release: scaled
 #                            up from the CPU time of one simulated subject, or of a few training steps.
 #
@@ -20,6 +21,7 @@ settings:
   data.repetitions: true
   preprocess.causal: false
   preprocess.shift: 0
+  preprocess.features: envelope
   protocol.segment: 60
 
 shorthands:
@@ -47,7 +49,7 @@ studies:
       - {model: cca, mesd: 15.1, settings: *linear, cost: 10}
       - {model: adaptive_lasso, accuracy: {10: 52.9}, settings: *linear, cost: 19}
       - {model: nn_sr, competitive: false, settings: *wide, cost: 300}
-      - {model: cnn_sim, accuracy: {10: 51.7}, protocol: random_segments, folds: 10, settings: *cnn_sim, cost: 170000}
+      - {model: cnn_sim, accuracy: {10: 51.7}, protocol: random_segments, folds: 10, settings: *cnn_sim, windows: [10], cost: 25000}
       - {model: cnn_loc, mesd: 4.1, protocol: leave_story_speaker_out, folds: 2, settings: *cnn_loc, cost: 70}
     contrasts: {I: < 0.001, II: < 0.001, III: 0.0028, IV: 0.79, V: 0.57}
 
@@ -65,7 +67,7 @@ studies:
       - {model: cca, mesd: 16.3, settings: *linear, cost: 8}
       - {model: adaptive_lasso, accuracy: {10: 49.8}, settings: *linear, cost: 15}
       - {model: nn_sr, competitive: false, settings: *wide, cost: 200}
-      - {model: cnn_sim, accuracy: {10: 58.1}, protocol: random_segments, folds: 10, settings: *cnn_sim, cost: 190000}
+      - {model: cnn_sim, accuracy: {10: 58.1}, protocol: random_segments, folds: 10, settings: *cnn_sim, windows: [10], cost: 28000}
       - {model: cnn_loc, accuracy: {10: 56.3}, protocol: leave_story_speaker_out, settings: *cnn_loc, cost: 260}
     contrasts: {II: < 0.001, III: < 0.001, IV: 0.30, V: 0.91}
 
@@ -74,6 +76,7 @@ studies:
     data: das2015
     experiment: review_talkers
     model: cca
+    windows: [20]
     folds: 2
     settings: {<<: *linear, data.repetitions: false}
     results:

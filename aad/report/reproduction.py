@@ -11,7 +11,7 @@ import pandas as pd
 from aad.evaluation.statistics import ALPHA, mean_interval, median_interval, outliers, paired_test, t_margin
 from aad.report.blocks import NOTHING, number, p_value
 from aad.report.literature import Result, departures, studies
-from aad.report.mixed_model import CONTRASTS, PLANNED, contrasts, name_outliers, screen
+from aad.report.mixed_model import CONTRASTS, PLANNED, contrasts, name_outliers, screen, shared_windows
 from aad.report.published import by_subject, figures, percentages
 from aad.report.selection import Entry
 
@@ -20,10 +20,11 @@ AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN = "agrees", "differs", "not comparable"
 
 @dataclass
 class Attempt:
-    """The runs that were made for a published result: one, or one for each random split. None if any is lacking."""
+    """The runs that were made for a published result: one, or one for each random split. `skipped` says why not."""
 
     result: Result
     entries: list[Entry] = field(default_factory=list)
+    skipped: str = ""
 
     @property
     def departures(self) -> list[str]:
@@ -60,9 +61,11 @@ def reproduction(attempts: Sequence[Attempt], tests: Sequence[Result], changes: 
     def add(study: str, figure: str, published: str, used: Sequence[Attempt], finding: Finding | None) -> None:
         reasons = [] if finding is None else [*changes, *(reason for own in used for reason in own.departures)]
         if finding is None:
-            verdict, finding = NOT_RUN, Finding()
+            verdict, finding = NOT_RUN, Finding(note=next((own.skipped for own in used if own.skipped), ""))
         elif reasons or finding.agrees is None:
-            verdict, reasons = NOT_COMPARABLE, reasons or ["too few subjects or windows to measure it"]
+            verdict = NOT_COMPARABLE
+            if finding.ours == NOTHING or not reasons:
+                reasons.append("too few subjects or windows to measure it")
         else:
             verdict = AGREES if finding.agrees else DIFFERS
         interval = NOTHING if math.isnan(finding.interval[0]) else " to ".join(map(number, finding.interval))
@@ -77,7 +80,7 @@ def reproduction(attempts: Sequence[Attempt], tests: Sequence[Result], changes: 
             if attempt.entries:
                 finding = _centre(by_subject(attempt.entries[0], figure), figure.measure, figure.value)
                 finding = finding._replace(note=result.get("note", ""))
-            add(result["experiment"], f"{result['name']}: {what}", number(figure.value), [attempt], finding)
+            add(result["experiment"], f"{result['name']}: {what}", str(figure.value), [attempt], finding)
 
     named = {(attempt.result["paper"], attempt.result["name"]): attempt for attempt in attempts}
     for test in tests:
@@ -112,7 +115,7 @@ def _describe(test: Result) -> tuple[str, str]:
     what = "MESD" if window is None else "accuracy" if window == "all" else f"accuracy at {window:g} s"
     name = f"({test['first']}) - ({test['second']}): {what}"
     if "W" in test:
-        return name, f"W = {test['W']}, n = {test['n']}, {_p(test['p'])}"
+        return name, f"W = {test['W']}, n = {test['n']}, {_p(str(test['p']))}"
     return f"{name} (points)", f"{test['difference']:g}" if "difference" in test else f"within {test['within']:g}"
 
 
@@ -128,12 +131,17 @@ def _compare(test: Result, first: Attempt, second: Attempt) -> Finding:
     one, other = (column for _, column in values.items())
     differences = (one - other).where(one != other, 0)
     if "W" not in test:
-        published = [test["difference"]] if "difference" in test else [-test["within"], test["within"]]
-        return _centre(differences, "mean", *published)
+        centre, margin = test.get("difference", 0), test.get("within", _rounding(test.get("difference", 0)))
+        return _centre(differences, "mean", centre - margin, centre + margin)
     found = paired_test(one, other)
     theirs = _conclusion(test["W"] - test["n"] * (test["n"] + 1) / 4, test["p"])
     agrees = None if found.n < 6 else _conclusion(found.effect, found.p) == theirs
     return Finding(f"W = {found.statistic:g}, n = {found.n}, {_p(found.p)}", median_interval(differences), agrees, note)
+
+
+def _rounding(published: float) -> float:
+    """Half a unit of the last digit: the papers' "about 4 points" is anything from 3.5 to 4.5."""
+    return 0.5 / 10 ** len(f"{published:g}".partition(".")[2])
 
 
 def _review(
@@ -141,8 +149,9 @@ def _review(
 ) -> Iterator[tuple[str, str, list[Attempt], Finding | None]]:
     """The rows on the mixed model. In each significant contrast of the review, the first side is the faster."""
     entries = {model: attempt.entries[0] for model, attempt in attempts.items() if attempt.entries}
-    windows = tuple(sorted(set.intersection(*(set(own.windows) for own in entries.values())))) if entries else ()
-    planned = {model: entry for model, entry in entries.items() if model in PLANNED and windows}
+    planned = {model: entry for model, entry in entries.items() if model in PLANNED}
+    windows = shared_windows(list(planned.values()))
+    planned = planned if windows else {}
     for model, attempt in attempts.items():
         if attempt.result.get("competitive") is False:
             finding = None
@@ -150,7 +159,9 @@ def _review(
                 screening = screen([*planned.values(), entries[model]], windows)
                 out = model in screening.at_chance + screening.uncompetitive
                 finding = _centre(entries[model].mesd(windows).dropna(), "median", math.inf)
-                finding = finding._replace(ours=f"{'no' if out else 'yes'}; MESD {finding.ours} s", agrees=out)
+                known = out or screening.mesds.shape[1] > 2  # Of two, neither is twice as slow as their median.
+                answer = "no" if out else "yes" if known else "?"
+                finding = finding._replace(ours=f"{answer}; MESD {finding.ours} s", agrees=out if known else None)
             yield f"{model}: competitive", "no", [attempt], finding
 
     screening = screen(list(planned.values()), windows)
@@ -170,7 +181,7 @@ def _review(
             finding = Finding(_p(row["p"]), (row["estimate"] - margin, row["estimate"] + margin), agrees, finding.note)
         elif finding and not set(first) & set(screening.kept):
             finding = finding._replace(ours="left out", agrees=False)
-        yield f"{label}: MESD", _p(p), [attempts[model] for model in planned], finding
+        yield f"{label}: MESD", _p(str(p)), [attempts[model] for model in planned], finding
 
 
 def _conclusion(effect: float, p: float | str) -> int:

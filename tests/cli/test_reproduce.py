@@ -38,12 +38,25 @@ def test_small_files_run_to_a_table_that_calls_nothing_reproduced(tmp_path, caps
     shown = " ".join(capsys.readouterr().out.split())
     assert shown.index("differ from the release") < shown.index("2 runs take roughly") < shown.index("W = 0, n = 16")
     assert code == 1 and set(table["verdict"]) == {"not comparable"}
-    assert table["published"].tolist()[:2] == ["4.10", "17.0"]
+    assert table["published"].tolist()[:2] == ["4.1", "17.0"]
     for reason in ("protocol.folds=2 was set", "preprocessed files", "1 subject, not 16", "8 trials a subject, not 20"):
         assert reason in table["departures"][0]
     run = aad.load_run(next((tmp_path / "out").glob("fbcsp-*")))
     assert float(table["ours"][0]) == pytest.approx(run.mesd["mesd"][0], rel=0.01)
-    assert "4 published figures; not comparable: 4." in (tmp_path / "out" / "report.html").read_text("utf-8")
+    top = (tmp_path / "out" / "report.html").read_text("utf-8").partition("</header>")[0]
+    assert "<dt>Not comparable</dt><dd><b>4</b>" in top and "1 subject, not 16" in top
+    assert 'href="fbcsp_vs_cca.html"' in top
+    assert "the study is not repeated" in (tmp_path / "out" / "fbcsp_vs_cca.html").read_text("utf-8")
+
+
+def test_a_run_whose_window_outlasts_the_trials_is_left_out_and_not_failed(tmp_path, capsys):
+    leuven_files.write_das(tmp_path / "data", seconds=4, plant=PLANT, preprocessed=True, n_trials=8)
+    arguments = ["reproduce", "data=das2015", f"data.root={tmp_path / 'data'}", "--dry-run", "--only"]
+    assert main([*arguments, "review_talkers,fbcsp_central"]) == 0
+    assert main([*arguments, "review_talkers,fbcsp_central", "windows=[2]"]) == 0
+    assert re.findall(r"(\d+) runs? takes? roughly", capsys.readouterr().out) == ["1", "102"]
+    assert main([*arguments, "review_talkers"]) == 2
+    assert "It needs windows of 20 s" in capsys.readouterr().err
 
 
 def test_a_dry_run_writes_nothing_and_can_leave_out_the_networks(tmp_path, capsys):
@@ -51,7 +64,7 @@ def test_a_dry_run_writes_nothing_and_can_leave_out_the_networks(tmp_path, capsy
     arguments = ["data=fuglsang2018", f"data.root={tmp_path / 'data'}", f"output={tmp_path / 'out'}"]
     assert main(["reproduce", *arguments, "--dry-run", "--no-networks"]) == 0
     assert main(["reproduce", *arguments, "--dry-run", "--without", "cnn_sim"]) == 0
-    assert re.findall(r"These (\d) runs", capsys.readouterr().out) == ["6", "8"]
+    assert re.findall(r"(\d) runs take", capsys.readouterr().out) == ["6", "8"]
     assert not (tmp_path / "out").exists()
 
 
@@ -85,10 +98,10 @@ def test_each_job_has_the_settings_of_its_published_result(tmp_path):
 def test_every_study_runs_on_files_with_the_true_design(tmp_path, data, runs, figures):
     for subject in ("S1", "S2"):
         if data == "das2015":
-            leuven_files.write_das(tmp_path / "data", subject, seconds=21, plant=PLANT)
+            leuven_files.write_das(tmp_path / "data", subject, seconds=21, plant=PLANT, n_trials=20)
         else:
             fuglsang_files.write_raw(tmp_path / "data", subject, fuglsang_design(subject), 11, 128, PLANT)
     code, table = reproduce(tmp_path, f"data={data}", "--random-splits", "2", *QUICK)
     assert (code, len(list(tmp_path.glob("out/*/scores.parquet"))), len(table)) == (0, runs, figures)
     assert set(table["verdict"]) == {"not comparable"}
-    assert table["departures"].str.contains("2 subjects, not 1[68]; (?:8|12) trials a subject, not").all()
+    assert table["departures"].str.contains("2 subjects, not 1[68]; .*minutes a subject, not").all()

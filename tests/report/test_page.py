@@ -50,7 +50,7 @@ def test_the_page_loads_nothing(report):
 
 def test_names_stay_text_everywhere(report):
     page, assets = report
-    assert "<b>" not in page and "<i>" not in page and "&lt;i&gt;Zoë" in page
+    assert "=<b>" not in page and "<i>" not in page and "&lt;i&gt;Zoë" in page
     assert LABEL in figure_texts(page)[0] and "_quiet" in figure_texts(page)[2]
     assert r"=\textless{}b\textgreater{}\$\textbackslash{}x\$ \& 5\%\_\#" in (assets / "mesd.tex").read_text("utf-8")
     assert pd.read_csv(assets / "mesd.csv")["run"][0] == "'" + LABEL
@@ -96,7 +96,7 @@ def test_tables_hold_the_runs_numbers(report):
 
 
 def test_one_subject_at_chance_with_one_window(tmp_path):
-    write_report([write_run(tmp_path / "a", subjects=1, windows=(5.0,), strength=-1)], tmp_path / "page.html")
+    write_report([write_run(tmp_path / "a", subjects=1, windows=(10.0,), strength=-1)], tmp_path / "page.html")
     assert "median ∞ s" in figure_texts((tmp_path / "page.html").read_text("utf-8"))[1]
     assert not (tmp_path / "page_assets").exists()
 

@@ -1,10 +1,12 @@
 import pytest
 
+from aad.report.overview import make_overview
 from aad.report.published import matching, published
 from aad.report.selection import Entry, Selection
 from tests.report.folders import prose, tables, write_released, write_run
 
 FBCSP = ("model=fbcsp", "protocol=random_segments")
+PUBLISHED = "Published figures"
 
 
 def values(folder, *overrides, **options):
@@ -68,3 +70,25 @@ def test_an_experiment_on_other_data_says_so(tmp_path):
     run = write_run(tmp_path / "a", "protocol=holdout", "paper=crnn", model="crnn_cls", strength=99)
     row = tables(published(Selection([run])))["published"].iloc[0]
     assert row[["window", "measured", "published", "data"]].tolist() == [5, 100, 90.9, "fu2021 (not this run's data)"]
+
+
+def top(*runs):
+    overview = make_overview(Selection(runs), [])
+    return overview, dict(overview.facts)
+
+
+def test_a_studys_page_opens_with_ours_beside_the_published_and_with_the_difference(tmp_path):
+    fbcsp, cca = (
+        write_released(tmp_path / model, "experiment=fbcsp_vs_cca", f"model={model}", strength=lead)
+        for model, lead in (("fbcsp", 1.2), ("cca", 0.6))
+    )
+    overview, facts = top(cca, fbcsp)
+    assert [cell.partition(" ")[2] for cell in overview.table.shown["MESD (s)"]] == ["(17.0)", "(4.1)"]
+    assert facts == {"Difference": "fbcsp has the shorter MESD for 16 of 16 subjects (Wilcoxon, p < 0.001)."}
+    assert "published 4.1" in top(fbcsp)[0].tiles[2].detail
+
+
+def test_the_top_says_when_published_figures_are_from_other_data_or_withheld(tmp_path):
+    assert "other data (das2015)" in top(write_run(tmp_path / "a", *FBCSP, "paper=fbcsp", model="fbcsp"))[1][PUBLISHED]
+    overview, facts = top(write_released(tmp_path / "b", *FBCSP, "paper=fbcsp", subjects=7))
+    assert "7 subjects, not 16" in facts[PUBLISHED] and "published" not in overview.tiles[2].detail

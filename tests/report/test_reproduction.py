@@ -1,5 +1,8 @@
+import pandas as pd
+
 from aad.report import literature
 from aad.report.reproduction import Attempt, reproduction
+from aad.report.reproduction_pages import condense
 from aad.report.selection import Entry
 from tests.report.folders import write_released
 
@@ -40,3 +43,10 @@ def test_contrasts_need_only_their_own_methods(tmp_path):
     leads = {"cca": 1.5, "ridge": 0.8, "lasso": 0.8, "ridge_avgdec": 0.5, "lasso_avgdec": 0.5}
     table = table_of(tmp_path, "review", leads, seconds=1000)
     assert table["verdict"].tolist()[-6:] == ["not run", "not run", "agrees", "agrees", "agrees", "agrees"]
+
+
+def test_a_departure_is_common_only_if_every_figure_that_was_run_has_it():
+    verdicts, departures = ["not comparable", "not comparable", "not run", "agrees"], ["a; b", "a", "", ""]
+    table = pd.DataFrame({"verdict": verdicts, "departures": departures, "note": ""})
+    assert condense(table[:3])[1:] == ("a", ["(1) b"])
+    assert condense(table)[1:] == ("", ["(1) a; b", "(2) a"])
