@@ -176,4 +176,6 @@ def _runs(selection: Selection) -> Iterator[Block]:
         for entry in selection.entries
     ]
     table = pd.DataFrame(rows, dtype=object)
-    yield Table("runs", "Runs with the same splits were tested on the same folds.", table.fillna("n/a"), table)
+    yield Table(
+        "runs", "Runs on the same data with the same splits were tested on the same folds.", table.fillna("n/a"), table
+    )

@@ -90,18 +90,20 @@ def headline_figures(entry: Entry) -> dict[float | str, float]:
 def withheld(entry: Entry) -> str:
     """How a run falls short of the nearest study on its dataset. Empty if it repeats one, or if there is none."""
     nearest = [result for result in about(entry) if result["data"] == entry.data and any(_measurable(entry, result))]
-    return "; ".join(min((departures(entry, result) for result in nearest), key=len, default=[]))
+    reasons = sorted((departures(entry, result) for result in nearest), key=len)
+    return "; ".join(reasons[0]) if reasons else ""
 
 
 def published(selection: Selection) -> Iterator[Block]:
-    rows, unshown = [], {}
+    rows = []
+    unshown: dict[str, list[str]] = {}
     for entry in selection.entries:
         for figure in matching(entry, other_data=True):
             measured = by_subject(entry, figure).agg(figure.measure.partition(" ")[0])
             rows.append({"run": entry.title, "measured": measured, "same_data": figure.data == entry.data})
             rows[-1] |= figure._asdict()
         if reason := withheld(entry):
-            unshown.setdefault(reason, list[str]()).append(entry.name)
+            unshown.setdefault(reason, []).append(entry.name)
     for reason, names in unshown.items():
         yield f"No published figure is shown for {'; '.join(names)}. The study is not repeated: {reason}."
     if not rows:

@@ -25,8 +25,8 @@ def accuracy(selection: Selection) -> Iterator[Block]:
             for index, entry in enumerate(entries)
         ]
         for index, entry in enumerate(entries):
-            if means := [found for found in matching(entry) if found.measure == "mean accuracy" and found.window > 0]:
-                rows, label = pd.DataFrame(means), f"{entry.name}, published"
+            if points := [found for found in matching(entry) if found.measure == "mean accuracy" and found.window > 0]:
+                rows, label = pd.DataFrame(points), f"{entry.name}, published"
                 curves.append(Curve(label, index, rows["window"], rows["value"] / 100, rows["value"] * 0, True))
         summaries = pd.concat([entry.summary for entry in entries])
         contents.append(Panel(title, curves, _chances(entries), summaries.groupby("window")["level"].max()))
