@@ -21,7 +21,7 @@ def regularised(gram: Tensor, penalty: Tensor | float) -> Tensor:
 
 
 def solve_ridge(xx: Tensor, xy: Tensor, penalty: Tensor | float) -> Tensor:
-    """The weights (..., feature, target) that minimise |y - Xw|² + penalty z |w|², z being the mean of diag(X'X).
+    """The weights (..., feature, target) that minimise `|y - Xw|² + penalty z |w|²`, with z the mean of diag(X'X).
 
     Differentiable in all three arguments.
 
