@@ -14,8 +14,10 @@ PAGE = ROOT / "docs" / "tutorial.md"
 STEP = re.compile(
     r"[Ss]ave\s+this\s+as\s+`([^`]+)`[^`]*(?:`[^`]+`[^`]*)*?```\w+\n(.*?)```|```console\n(.*?)```", re.DOTALL
 )
-VARYING = re.compile(r"^.*(\d+ of \d+ folds done|Slurm array|[Jj]ob \d+|^\[\d+/\d+\]).*\n", re.MULTILINE)
-"""Lines of progress, whose order and ids differ from run to run."""
+VARYING = re.compile(
+    r"^(\d+ of \d+ folds done|Device: .*|Preparing .*|Job \d+: .*|Submitted .*|model=.*: done)\n", re.MULTILINE
+)
+"""Lines of progress, whose order, ids and device differ from run to run."""
 
 
 def follow(folder, environment):
