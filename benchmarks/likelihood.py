@@ -54,7 +54,7 @@ def others():
     compare("Teoh's two talkers", ["data=manifest", f"data.path={REAL / 'teoh_two_talker' / 'trials.csv'}"])
     compare("Reconstructions of attention", ["data=manifest", f"data.path={ATTENTION}"])
     compare("SparrKULee", sparrkulee_pieces())
-    compare("Simulated", ["data=simulated"])
+    compare("Simulated", ["data=simulated", "data.n_subjects=6"])
 
 
 def early():

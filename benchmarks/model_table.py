@@ -20,13 +20,15 @@ LIGHTER = {
     "cnn_sim": ["window=5", "overlap=0.5", "batch_size=32", "max_epochs=12"],
     "darnet": ["max_batches=10", "max_epochs=15"],
 }
+# On real EEG, the networks that were made for hours of data get one of the five folds, and stop early.
+SHORT = ["folds=[0]", "model.recipe.max_epochs=20", "model.recipe.patience=5"]
 HEAD = (
     "| Model | Decodes | Needs | Paper | Parameters | Simulated, 1 s | Simulated, 5 s | Real EEG |\n" + "|---" * 8 + "|"
 )
 
 
 def train(name, where, *overrides):
-    run = aad.train(recipe(name), *overrides, f"output=runs/models/{name}-{where}")
+    run = aad.train(*overrides, recipe(name), f"output=runs/models/{name}-{where}")
     if run.info["failed"]:
         raise SystemExit(f"{name}: {run.info['failed']}")
     return run
@@ -50,9 +52,11 @@ def on_real_eeg(name, kind):
     if kind.decodes == "direction":
         return f"{100 * train(name, 'real', MOTOR_IMAGERY).accuracy['accuracy'].mean():.1f} % (motor imagery)"
     pooled = not issubclass(kind, aad.ClosedForm)
-    run = train(name, "pieces", dtu_pieces(), "windows=[1,5]", ["protocol=pooled"] * pooled)
+    short = pooled and name != "dual_encoder"
+    run = train(name, "pieces", dtu_pieces(), "windows=[1,5]", ["protocol=pooled"] * pooled, SHORT * short)
     found = 100 * run.accuracy.groupby("window")["accuracy"].agg(["mean", "sem"])
-    return ", ".join(f"{mean:.1f} ± {error:.1f} %" for mean, error in found.to_numpy()) + " (pooled)" * pooled
+    cell = ", ".join(f"{mean:.1f} ± {error:.1f} %" for mean, error in found.to_numpy())
+    return cell + " (pooled)" * pooled + " ‡" * short
 
 
 def main():

@@ -52,7 +52,7 @@ def draw_responses(
             axes.set(title=title if row == 0 else "", xlabel="Lag (ms)" if row == len(values) - 1 else "")
         if draw_map is None:
             image = figure.add_subplot(grid[row, 2:])
-            image.imshow(response, "RdBu_r", aspect="auto", vmin=-top, vmax=top, extent=(*lags[[0, -1]], 0, 1))
+            image.imshow(response, "RdBu_r", aspect="auto", vmin=-top, vmax=top, extent=(lags[0], lags[-1], 0, 1))
             image.set(yticks=[], ylabel="Channel", xlabel=field.get_xlabel())
             image.tick_params(labelsize=7, labelbottom=row == len(values) - 1)
             continue

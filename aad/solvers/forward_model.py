@@ -81,7 +81,8 @@ def forward_moments(
         background,
         gram,
         products.sum(0).transpose(0, 1).double(),
-        *(each.new_zeros(BLOCKS, *each.shape[1:]).index_add_(0, blocks, each) for each in (contrasts, counts)),
+        contrasts.new_zeros(BLOCKS, *contrasts.shape[1:]).index_add_(0, blocks, contrasts),
+        counts.new_zeros(BLOCKS).index_add_(0, blocks, counts),
         torch.cat([totals[0], (scale * count)[None]]),
     )
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 
 from aad.batches.fold_data import FoldData
@@ -26,6 +27,26 @@ def test_only_the_listener_of_a_batch_learns_and_a_new_one_keeps_the_shared_part
     shared = model(batch.eeg, batch.envelopes)
     torch.nn.init.normal_(model.u, std=10)
     assert model(batch.eeg, batch.envelopes).equal(shared) and not model.score_batch(batch).allclose(shared)
+
+
+@pytest.mark.parametrize(("shortcut", "seen"), [(0.25, 5), (0, 63), (9, 63)])
+def test_the_eeg_encoder_starts_as_a_filter_of_what_follows_the_sound(shortcut, seen):
+    model = DualEncoder(SignalSpec(20, tuple("abcdef")), shortcut=shortcut, dropout=0)
+    x = torch.randn(1, 8, 63, requires_grad=True)
+    model.on_eeg(x).sum().backward()
+    assert x.grad[0].any(0).tolist() == [tap < seen for tap in range(63)]
+
+
+def test_the_kernels_are_the_shared_filters_on_the_unwhitened_channels():
+    data, model = fold_data(), DualEncoder(SignalSpec(20, tuple("abcdef")))
+    model.prepare(data.train.part)
+    eeg, envelopes, *_ = next(fold_data(model.context).validation.batches())
+    met = []
+    model.on_eeg.register_forward_pre_hook(lambda _, inputs: met.append(inputs[0]))
+    model(eeg, envelopes)
+    expected = model.filters().weights[..., 0] @ (model.front.eeg_gain * eeg)[..., model.context[0] :]
+    torch.testing.assert_close(met[0], expected, atol=1e-4, rtol=0)
+    assert not model.whitening.allclose(torch.eye(6))
 
 
 def test_batches_keep_to_one_listener():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import aad
+from benchmarks.pieces import dtu_pieces
 
 
 @pytest.fixture
@@ -31,9 +32,14 @@ def test_stream_decoders_match_the_heard_envelope(train, model, protocol, least)
     assert all(found[window] >= bound for window, bound in least.items()), found
 
 
-def test_ridge_follows_the_attended_of_two_talkers(train):
-    scores = train("teoh_two_talker", "model=ridge", "windows=[60]").scores
-    assert scores["score_0"].mean() > 0.08 > scores["score_1"].mean()
+@pytest.mark.slow
+def test_likelihood_leads_ridge_on_unheard_audio(real_data, tmp_path):
+    data = [*dtu_pieces(real_data, tmp_path), "data.subjects=[S1,S2,S3]", "windows=[1]"]
+    ridge, likelihood = (
+        aad.train(f"model={name}", data, f"output={tmp_path / name}").accuracy["accuracy"].mean()
+        for name in ("ridge", "likelihood")
+    )
+    assert likelihood > ridge + 0.06
 
 
 @pytest.mark.slow

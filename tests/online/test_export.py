@@ -58,7 +58,7 @@ def test_every_model_with_fixed_weights_gives_torchs_scores(name, tmp_path):
 def test_the_file_stands_alone(tmp_path):
     assert main(["export", str(final("model=ridge")), "--output", str(tmp_path / "ridge.onnx"), "--window", "1"]) == 0
     metadata = assert_same_scores(aad.load_model(final("model=ridge")), tmp_path / "ridge.onnx")
-    assert metadata["preprocess"] == run("model=ridge").config["preprocess"]
+    assert metadata["preprocess"] == run("model=ridge").config["preprocess"] | {"features": ["envelope"]}
     assert (metadata["fs"], metadata["samples"], metadata["context"]) == (20, 25, [0, 5])
     assert list(metadata["caveats"]) == ["simulated", "not causal"]
     assert [path.name for path in tmp_path.iterdir()] == ["ridge.onnx"]

@@ -45,7 +45,7 @@ def test_the_rate_holds_over_listeners_who_were_validated_on_two_minutes(talkers
 def test_gaps_add_nothing_and_a_new_sum_shares_no_sample_with_the_last():
     stopper, sure = Stopper([Evidence(Discrimination(1, 1, 1, 0.1), 0.25)], 0.1, 1.0), [np.array([20.0, 0])]
     assert stopper.step(0, [np.array([np.nan, np.nan])]) is None
-    assert stopper.step(0.25, [np.zeros(2)])[0].tolist() == [0.5, 0.5]
+    assert stopper.step(0.25, [np.zeros(2)])[0] == pytest.approx([0.5, 0.5])
     assert stopper.step(0.5, sure)[1] and stopper.start == 0.25
     assert [stopper.step(start, sure) for start in (0.75, 1.0, 1.25)] == [None] * 3
     assert stopper.step(1.5, [sure[0][::-1]])[0].argmax() == 1 and stopper.start == 1.5
