@@ -20,12 +20,36 @@ from tests.models.configs import MODELS
 
 HERE = Path(__file__).parent
 METHODS = {
-    "Run": ["scores", "validation_scores", "accuracy", "mesd", "curves", "config", "caveats", "folds", "model"],
-    "Decoder": ["context", "crop", "prepare", "adapt", "loss", "filters", "kernels", "probabilities"],
+    "Run": [
+        "scores",
+        "validation_scores",
+        "accuracy",
+        "mesd",
+        "curves",
+        "config",
+        "caveats",
+        "folds",
+        "model",
+        "ensemble_scores",
+        "plot",
+    ],
+    "DataModule": ["folds", "fold", "signal", "caveats", "pretraining", "with_fold", "scores"],
+    "Decoder": [
+        "context",
+        "crop",
+        "prepare",
+        "adapt",
+        "loss",
+        "filters",
+        "kernels",
+        "probabilities",
+        "responses",
+        "load_from_checkpoint",
+    ],
     "Reconstructor": ["reconstruct"],
     "ClosedForm": ["fit", "fit_folds"],
     "SignalSpec": ["n_channels", "n_classes", "samples"],
-    "Trial": ["duration", "n_samples", "envelopes", "attended_azimuth"],
+    "Trial": ["duration", "n_samples", "envelopes", "attended_azimuth", "from_mne"],
     "OnlineDecoder": ["push", "skip", "finish", "caveats"],
 }
 TINY = ["data.n_subjects=2", "data.n_trials=4", "data.duration=8", "preprocess.channels=[Cz,T7,T8]", "windows=[1,2]"]
@@ -68,7 +92,7 @@ def override_interface():
     for path in CONF.glob("*/**/[!_]*.yaml"):
         group = path.parent.relative_to(CONF).as_posix()
         yield (choice := f"{group}={path.stem}")
-        if group in ("model", "data", "logger"):
+        if group in ("model", "data", "logger", "trainer", "separation"):
             own = set(keys(compose([choice])[group], f"{group}."))
             yield from (f"{choice} {key}" for key in own if not (key in common and ".recipe." in key))
 
