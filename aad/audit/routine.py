@@ -16,10 +16,10 @@ from aad.runs.plan import Plan
 from aad.trial import UNKNOWN, Trial
 
 SURE, CLEAR = 0.01, 0.2
-"""The p-value, and the share of the way from chance to 100 %, at which a check speaks. Nobody asked, so it is stricter
-than the audit."""
+"""The p-value, for all checks together, and the share of the way from chance to 100 %, at which one speaks. Nobody
+asked, so it is stricter than the audit."""
 
-FIRST_DRAWS, LATER_DRAWS, WORTH_A_LOOK = 50, 1000, 0.3
+FIRST_DRAWS, LATER_DRAWS, WORTH_A_LOOK = 50, 2000, 0.3
 MOST_WINDOWS = 24
 """Of each trial, for the audio alone."""
 
@@ -36,9 +36,11 @@ def with_design_checks(plan: Plan) -> Plan:
     if "control" in plan.caveats:
         return plan
     caveats, warnings, found = dict(plan.caveats), [], {}
-    for each in _evidence(plan):
+    checked = list(_evidence(plan))
+    for each in checked:
         value, reference = each.estimate.value, each.estimate.reference
-        speaks = each.is_large or (each.estimate.p <= SURE and value - reference >= CLEAR * (1 - reference))
+        is_sure = each.estimate.p * len(checked) <= SURE
+        speaks = each.is_large or (is_sure and value - reference >= CLEAR * (1 - reference))
         found[each.control.lower()] = {
             "value": value,
             "reference": reference,

@@ -29,6 +29,12 @@ def test_a_clean_design_hears_nothing(overrides):
     assert said(*overrides) == ([], [])
 
 
+def test_a_fluke_in_one_of_several_checks_is_not_enough():
+    checked = with_design_checks(planned("data.n_subjects=8", "data.n_trials=10"))
+    order = checked.account["design"]["trial order"]
+    assert order["p"] <= 0.01 and order["value"] > 0.6 and not order["flagged"]
+
+
 def test_a_shortcut_is_a_label_only_for_a_model_that_can_take_it():
     assert said(*CSP, "data.blocked=true") == (["trial order"], [])
     assert said("data.blocked=true") == ([], ["Trial order"])

@@ -116,8 +116,8 @@ def test_the_page_on_adding_a_model_works_as_written(tmp_path, monkeypatch):
     (folder,) = (tmp_path / "runs").iterdir()
     run = aad.load_run(folder)
     assert run.accuracy["accuracy"].iloc[-1] > 0.7
-    assert run.model().kernels().patterns.shape == (4, 14, 16)
+    assert run.model().kernels().patterns.shape == (8, 14, 8)
 
-    module = tmp_path / "my_models" / "gated.py"
-    module.write_text(module.read_text().replace("sigmoid", "tanh"))
+    module = tmp_path / "my_models" / "power.py"
+    module.write_text(module.read_text().replace(".log()", ".sqrt()"))
     assert main([*arguments, f"output={folder}"]) == 2
