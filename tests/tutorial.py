@@ -15,7 +15,7 @@ STEP = re.compile(
     r"[Ss]ave\s+this\s+as\s+`([^`]+)`[^`]*(?:`[^`]+`[^`]*)*?```\w+\n(.*?)```|```console\n(.*?)```", re.DOTALL
 )
 VARYING = re.compile(
-    r"^(\d+ of \d+ folds done|Device: .*|Preparing .*|Job \d+: .*|Submitted .*|model=.*: done)\n", re.MULTILINE
+    r"^(\d+ of \d+ folds done|Device: .*|Preparing .*|Job \d+ of \d+: .*|Submitted .*|model=.*: done)\n", re.MULTILINE
 )
 """Lines of progress, whose order, ids and device differ from run to run."""
 
@@ -36,7 +36,7 @@ def follow(folder, environment):
             stderr=subprocess.STDOUT,
         )
         assert done.returncode == 0, f"{command}\n{done.stdout}"
-        printed = VARYING.sub("", done.stdout).replace(f"{folder}{os.sep}", "")
+        printed = VARYING.sub("", done.stdout)
         return "".join(f"{line.rstrip()}\n" for line in [f"$ {command}", *printed.strip("\n").splitlines()])
 
     def step(found):

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from aad.errors import InputError, suggest
@@ -14,6 +15,12 @@ class Parser(argparse.ArgumentParser):
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(f"aad {command}", None, description, epilog, formatter_class=formatter, allow_abbrev=False)
 
+    def parse(self, argv: Sequence[str]) -> argparse.Namespace:
+        """Options may stand anywhere, and `--output FILE` may be written `output=FILE`, as for `aad train`."""
+        if "--output" in self._option_string_actions and not any(word.startswith(("--output", "-o")) for word in argv):
+            argv = ["--" * (word.startswith("output=") and not Path(word).exists()) + word for word in argv]
+        return self.parse_intermixed_args(argv)
+
     def error(self, message: str) -> NoReturn:
         typed = message.rpartition("unrecognized arguments: ")[2].split()[0]
         hint = suggest(typed, self._option_string_actions) if typed.startswith("-") else ""
@@ -21,7 +28,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def override_parser(command: str, description: str | None, epilog: str | None = None) -> Parser:
-    """A parser of overrides and `--config-dir`; call its `parse_intermixed_args`."""
+    """A parser of overrides and `--config-dir`."""
     parser = Parser(command, description, epilog)
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
     parser.add_argument("--config-dir", "-cd", metavar="DIR", help="a folder with your own model/, data/, ... configs")
@@ -30,7 +37,7 @@ def override_parser(command: str, description: str | None, epilog: str | None = 
 
 def read_config(command: str, description: str | None, argv: Sequence[str]) -> dict[str, Any]:
     """The resolved config of a command that has no other options."""
-    args = override_parser(command, description).parse_intermixed_args(argv)
+    args = override_parser(command, description).parse(argv)
     from aad.config.compose import compose
 
     cfg = compose(args.overrides, args.config_dir)

@@ -39,7 +39,7 @@ def main(argv: Sequence[str]) -> int:
     parser = override_parser("audit", __doc__, EXIT_CODES)
     parser.add_argument("--permutations", type=int, metavar="N", help="runs with permuted labels (default: 1 to 19)")
     parser.add_argument("--strict", action="store_true", help="exit with 3 if a verdict is alarm or suspect")
-    args = parser.parse_intermixed_args(argv)
+    args = parser.parse(argv)
     if args.permutations is not None:
         check_number("--permutations", args.permutations, at_least=0, below=100_000)
 
@@ -92,7 +92,7 @@ def show_audit(audit: "Audit") -> None:
     from aad.audit.checks import GAZE_CONDITIONS
     from aad.audit.schedule import AUDITED
     from aad.audit.summary import figure, p_value
-    from aad.cli.terminal import plain_console
+    from aad.cli.terminal import near, plain_console
 
     console, run = plain_console(), audit.outcomes.runs[AUDITED]
     if not console.is_terminal:
@@ -121,4 +121,4 @@ def show_audit(audit: "Audit") -> None:
         console.print(f"[{label}] {text}", style="yellow")
     if trouble := audit.outcomes.doubt(AUDITED):
         console.print(trouble, style="red")
-    console.print(f"Report: {run.path / 'report.html'}")
+    console.print(f"Report: {near(run.path / 'report.html')}")

@@ -19,7 +19,7 @@ def main(argv: Sequence[str]) -> int:
     parser = Parser("cache", __doc__)
     actions = "show it (the default), drop what is over the limit, or drop everything"
     parser.add_argument("action", nargs="?", choices=["show", "trim", "clear"], default="show", help=actions)
-    action, limit = parser.parse_args(argv).action, cache_space.limit()
+    action, limit = parser.parse(argv).action, cache_space.limit()
     if action != "show":
         print(f"Dropped {_amount(cache_space.trim(0 if action == 'clear' else limit))}.")
     found = cache_space.entries()

@@ -48,7 +48,7 @@ BESIDE_FIXED = {
 
 
 def main(argv: Sequence[str]) -> int:
-    args = _parser().parse_intermixed_args(argv)
+    args = _parser().parse(argv)
     args.plot = args.plot or args.output.parent / f"{args.output.stem}.png"
     args.measures = args.output.parent / f"{args.output.stem}.measures.csv"
     if args.dwell is not None and not args.smooth:

@@ -17,7 +17,7 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--output", "-o", type=user_path, required=True, metavar="FILE", help="the ONNX file")
     parser.add_argument("--window", type=float, metavar="SECONDS", help="default: the model's nearest to 5")
     parser.add_argument("--listener", metavar="SUBJECT", help="with the model's own part for this training subject")
-    args = parser.parse_args(argv)
+    args = parser.parse(argv)
     check_outputs([args.output], [checkpoint_file(args.checkpoint)])
 
     from aad.cli.terminal import plain_console

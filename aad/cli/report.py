@@ -14,7 +14,7 @@ def main(argv: Sequence[str]) -> int:
     parser = Parser("report", __doc__)
     parser.add_argument("folders", nargs="+", type=Path, metavar="RUN_DIR", help="a run, or a folder that holds runs")
     parser.add_argument("--output", "-o", type=Path, metavar="FILE", help="the page (default: report.html)")
-    args = parser.parse_intermixed_args(argv)
+    args = parser.parse(argv)
     output = (args.output or Path("report.html")).expanduser()
 
     from aad.cli.terminal import plain_console

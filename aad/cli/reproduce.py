@@ -41,7 +41,7 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--random-splits", type=int, metavar="N", help="draw N random splits, not the review's 100")
     parser.add_argument("--dry-run", action="store_true", help="say what would run and for how long, and stop")
     parser.add_argument("--strict", action="store_true", help="exit with 1 unless every figure that was run agrees")
-    args = parser.parse_intermixed_args(argv)
+    args = parser.parse(argv)
     if args.random_splits is not None:
         check_number("--random-splits", args.random_splits, at_least=1)
     if fixed := [item for item in args.overrides if _key(item) in FIXED]:

@@ -12,7 +12,7 @@ from rich import box
 from rich.table import Table
 
 from aad.api import run_config
-from aad.cli.terminal import ProgressBar, plain_console, show_results
+from aad.cli.terminal import ProgressBar, near, plain_console, show_results
 from aad.config.compose import quote_text
 from aad.errors import InputError
 from aad.runs.sweep_jobs import RUNNING, Job
@@ -39,7 +39,7 @@ def sweep(overrides: Sequence[str], config_dir: str | None) -> int:
         write_report([run], run.path / "report.html")
         show_results(run)
     write_report([*nested, *runs], study.page, assets=any(job.config["paper"] for job in study.jobs), unusable=problems)
-    plain_console().print(f"Comparison: {study.page}")
+    plain_console().print(f"Comparison: {near(study.page)}")
     return 1 if problems or any(run.info["failed"] for run in runs) else 0
 
 
@@ -105,6 +105,7 @@ def _show(jobs: Sequence[Job], runs: Sequence["Run"]) -> None:
         table.add_row(re.sub(r" shard=\d+$", "", name), shown, ", ".join([*lacking, *run.caveats]))
     if rows:
         console.print("", table)
+        console.print("These are means over subjects and window lengths. The test results are in the report.")
     if failed := [job for job in jobs if job.problem]:
         console.print(f"{len(failed)} of {len(jobs)} jobs did not finish. The same command takes them up.", style="red")
     for job in failed:

@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 MOST_WARNINGS = 8
 
 
+def near(path: Path) -> Path:
+    """A path as the user would type it: from the working folder, if it lies there."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
 def plain_console(stderr: bool = False) -> Console:
     """A console that prints users' names as they are."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)

@@ -44,7 +44,7 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--multirun", "-m", action="store_true", help="sweep over values that are joined by commas")
     parser.add_argument("--cfg", "-c", nargs="?", const="job", choices=["job", "hydra", "all"], help="show the config")
     parser.add_argument("--resolve", action="store_true", help="with --cfg, fill in interpolations")
-    args = parser.parse_intermixed_args(argv)
+    args = parser.parse(argv)
 
     if args.cfg:
         from omegaconf import OmegaConf

@@ -112,9 +112,8 @@ def explained(overrides: Sequence[str]) -> Iterator[None]:
         if not error.options:
             raise InputError(str(error).partition("Config search path")[0].strip()) from error
         options = [option for option in error.options if not option.startswith("_")]
-        raise InputError(
-            f"There is no {group}={name}.{suggest(name, options)} Choices: {', '.join(options)}."
-        ) from error
+        choices = f"Choices: {', '.join(options)}. For a config of your own, add --config-dir FOLDER."
+        raise InputError(f"There is no {group}={name}.{suggest(name, options)} {choices}") from error
     except OverrideParseException as error:
         raise InputError(
             f"Cannot read the override {error.override!r}. Write key=value, a list as key=[1,2], and text with special "
@@ -133,10 +132,18 @@ def _explain(error: Exception, overrides: Sequence[str]) -> str:
         if key not in known:
             with _initialized():
                 known += _keys(OmegaConf.to_container(hydra_compose("config", groups)))
-        return f"There is no option {key}.{suggest(key, known)} To add one that a config lacks, write +{key}=..."
+        hint = f" It needs {' or '.join(owners)}." if (owners := _configs_with(key)) else suggest(key, known)
+        return f"There is no option {key}.{hint} To add one that a config lacks, write +{key}=..."
     if text.startswith("Ambiguous value"):
         return f"{text.splitlines()[0]}. For a sweep add -m; for a list write key=[a,b]."
     return f"{text} {str(error.__cause__ or '').partition(chr(10))[0]}".strip()
+
+
+def _configs_with(key: str) -> list[str]:
+    """The choices of a group that have this option, such as data=manifest for data.path."""
+    group, _, option = key.partition(".")
+    files = sorted((CONF / group).glob("[!_]*.yaml")) if option else []
+    return [f"{group}={file.stem}" for file in files if option in _keys(OmegaConf.to_container(OmegaConf.load(file)))]
 
 
 @contextmanager

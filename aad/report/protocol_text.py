@@ -51,8 +51,7 @@ def what_was_held_out(run: Run) -> str:
     if not (account := account_of(run)):
         return ""
     kinds = [{"trials": "whole trials"}.get(kind, kind) for kind in _held_out(account)]
-    held = f"held out {joined(kinds)}" if kinds else "held out no whole trials"
-    return f"{_folds(run, account).capitalize()} {held}."
+    return f"Held out: {joined(kinds) if kinds else 'no whole trials'} ({_folds(run, account)})."
 
 
 def protocol_sentences(run: Run) -> Iterator[str]:

@@ -244,7 +244,7 @@ def _panels(selection: Selection) -> list[tuple[str, list[Entry]]]:
             protocols = [entries]
         for group in protocols:
             names = dict.fromkeys(entry.protocol for entry in group)
-            title = ", ".join([group[0].data, *(names if len(names) == 1 else ())])
+            title = ", ".join([f"Data: {group[0].data}", *(names if len(names) == 1 else ())])
             count = -(-len(group) // len(COLOURS))
             size = -(-len(group) // count)
             found += [(title, group[start : start + size]) for start in range(0, len(group), size)]

@@ -15,7 +15,7 @@ from aad.runs.sweep_jobs import UNTOLD, Job, Say, Task
 from aad.sweeps import local_launcher, slurm
 
 
-def launch(jobs: Sequence[Job], task: Task, cfg: DictConfig, context: HydraContext, say: Say) -> None:
+def launch(jobs: Sequence[Job], total: int, task: Task, cfg: DictConfig, context: HydraContext, say: Say) -> None:
     """Run the jobs to their ends, and bring each up to date. One that fails or is killed stops no other."""
     kind = cfg.hydra.launcher._target_.rpartition(".")[2]
     errand = _Errand(task, [job.path for job in jobs], list(sys.path))
@@ -33,7 +33,7 @@ def launch(jobs: Sequence[Job], task: Task, cfg: DictConfig, context: HydraConte
             local_launcher.run(jobs, task, cfg.hydra.launcher.n_jobs, ended, say)
         elif kind == "BasicLauncher":
             for job in jobs:
-                say(f"\nJob {job.number + 1}: {job.name}")
+                say(f"\nJob {job.number + 1} of {total}: {job.name}")
                 task(job)
                 if job.problem:
                     say(job.problem)

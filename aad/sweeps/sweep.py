@@ -141,7 +141,7 @@ class Sweep:
         ready = [job for job in self.jobs[first:] if job.open]
         size = self.cfg.hydra.sweeper.get("max_batch_size") or len(self.jobs)
         for start in range(0, len(ready), size):
-            launch(ready[start : start + size], self.task, self.cfg, self.context, self.say)
+            launch(ready[start : start + size], len(self.jobs), self.task, self.cfg, self.context, self.say)
         return groups
 
     def _add(self, name: str, overrides: list[str], config: Config, share: Config) -> Job:

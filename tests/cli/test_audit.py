@@ -1,4 +1,5 @@
 import csv
+import re
 import sys
 
 import numpy as np
@@ -37,7 +38,8 @@ def test_an_audit_joins_the_trained_run_and_resumes(tmp_path, capsys):
     command = ["audit", *overrides, "--permutations", "1"]
     assert main(command) == 0
     shown = capsys.readouterr()
-    assert "1 alarm (Split inflation)" in shown.out and "Job 2: label='split inside trials'\n" in shown.err
+    assert "1 alarm (Split inflation)" in shown.out
+    assert re.search(r"Job 2 of \d+: label='split inside trials'\n", shown.err)
     found = read(folder)
     assert found.loc["Split inflation", "low"] > 0.1
     assert found.loc["Permutation test", "verdict"] == "undecided"

@@ -35,6 +35,9 @@ def test_a_run_ends_with_a_table_and_its_report(capsys, tmp_path):
     [
         ("trian", "Did you mean 'train'"),
         ("train model=rige", "Did you mean 'ridge'"),
+        ("train model=mine", "add --config-dir"),
+        ("train data.path=trials.csv", "data=manifest"),
+        ("train model=ridge model.filters=2", "It needs model=csp or"),
         ("train modle=ridge", "Did you mean 'model'"),
         ("train model=crnn_cls model.hiden=3", "Did you mean 'model.hidden'"),
         ("train trainer.max_epoch=3", "Did you mean 'trainer.max_epochs'"),

@@ -186,5 +186,5 @@ def test_a_users_own_trials_and_model_are_described_as_they_are(tmp_path):
 
 def test_a_folder_without_an_account_is_described_by_its_folds(tmp_path):
     run = aad.load_run(shutil.copytree(Path(__file__).parents[1] / "released/format1/run", tmp_path / "run"))
-    assert what_was_held_out(run) == "2 folds for each subject held out whole trials."
+    assert what_was_held_out(run) == "Held out: whole trials (2 folds for each subject)."
     assert "in 2 folds for each subject" in paragraph(run) and "audio" not in paragraph(run)

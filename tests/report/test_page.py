@@ -101,6 +101,11 @@ def test_one_subject_at_chance_with_one_window(tmp_path):
     assert not (tmp_path / "page_assets").exists()
 
 
+def test_the_output_can_be_named_as_for_training(tmp_path):
+    assert main(["report", str(write_run(tmp_path / "a").path), f"output={tmp_path / 'page.html'}"]) == 0
+    assert (tmp_path / "page.html").exists()
+
+
 def test_the_output_never_replaces_another_kind_of_file(tmp_path, capsys):
     run = write_run(tmp_path / "a")
     assert main(["report", str(run.path), "--output", str(run.path / "scores.parquet")]) == 2
