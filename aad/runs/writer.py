@@ -38,7 +38,7 @@ def _versions() -> dict[str, str]:
 
 def write_parquet(table: pd.DataFrame, path: Path) -> None:
     with atomic(path) as scratch:
-        table.to_parquet(scratch, index=False)
+        parquet.write_table(pyarrow.Table.from_pandas(table, preserve_index=False, nthreads=1), scratch)
 
 
 def _joined(paths: list[Path]) -> pd.DataFrame:
