@@ -86,7 +86,8 @@ def compose(overrides: Sequence[str], config_dir: str | Path | None = None, with
 @contextmanager
 def config_loader(overrides: Sequence[str], config_dir: str | Path | None) -> Iterator[tuple[ConfigLoader, list[str]]]:
     """Set Hydra up for these overrides. Yields its loader, and the overrides with that for `config_dir`."""
-    overrides = list(overrides)
+    # An experiment's settings for a dataset are found by the name of the data's config, so there must be one.
+    overrides = ["data=_empty" if item.partition("=")[0] == "~data" else item for item in overrides]
     if any(override.lstrip("+").startswith("experiment") for override in overrides):
         register_experiments()
     if config_dir is not None:

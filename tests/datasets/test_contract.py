@@ -31,7 +31,7 @@ WRITERS = {
 }
 CASES = [
     pytest.param((path.stem, write), id=f"{path.stem}-{number}")
-    for path in sorted((CONF / "data").glob("*.yaml"))
+    for path in sorted((CONF / "data").glob("[!_]*.yaml"))
     for number, write in enumerate(WRITERS.get(path.stem, [None]))
 ]
 

@@ -57,6 +57,11 @@ def test_a_released_manifest_means_what_it_did(folder):
     assert second.order < first.order
 
 
+def test_the_data_can_be_given_without_a_config():
+    source = ["+data._target_=aad.datasets.simulator.reader.Simulated", "+data.n_subjects=1", "+data.n_trials=2"]
+    assert len(aad.load_trials("~data", *source)) == 2
+
+
 def test_later_formats_and_foreign_files_are_refused_in_words(tmp_path):
     shutil.copytree(FOLDERS[0] / "run", tmp_path / "run")
     (tmp_path / "run" / "run.json").write_text('{"format": 99}')

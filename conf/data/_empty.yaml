@@ -1,0 +1,2 @@
+# What `~data` leaves, for a source that is given wholly by overrides.
+{}
