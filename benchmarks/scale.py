@@ -2,7 +2,8 @@
 
 Each measurement is a process of its own, started on a filled cache. Memory is the peak of that process and its workers
 together (their proportional set sizes, so shared pages count once), mapped cache files included. Linux only.
-The subjects are copies of one simulated subject, each rotated in time. The large set needs 12 GB in AAD_CACHE.
+The subjects are copies of one simulated subject, each rotated in time, so their audio is shared and is not held out.
+The large set needs 12 GB in AAD_CACHE.
 """
 
 import argparse
@@ -68,7 +69,7 @@ class Crowd(Source):
 def crowd(model, count):
     """The overrides that train a model on a crowd."""
     data = ["~data", "+data._target_=benchmarks.scale.Crowd", f"+data.model={model}", f"+data.count={count}"]
-    return [f"model={model}", *data, *AS_THEY_ARE, "protocol=loso"]
+    return [f"model={model}", *data, *AS_THEY_ARE, "protocol=loso", "protocol.hold_out_audio=false"]
 
 
 class Stopwatch(Observer):
