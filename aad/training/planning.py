@@ -31,8 +31,8 @@ from aad.training.unheard_hooks import overridden, unheard_hooks
 from aad.trial import Trial
 
 SIMULATED = "These results come from simulated data."
-FEWEST_SAMPLES = {"stream": 3, "direction": 2}
-"""In a window. With fewer, every correlation is 1 or -1 and every variance 0, so the scores tie."""
+FEWEST_SAMPLES = {"stream": 3, "direction": 1}
+"""In a window. With fewer, every correlation is 1 or -1, so the scores tie. One sample does have an energy."""
 
 
 def make_plan(study: Study, status: Callable[[str], None] | None = None) -> Plan:

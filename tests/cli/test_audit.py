@@ -101,7 +101,7 @@ def test_ridge_needs_the_eeg_on_real_trials_that_all_share_their_audio(real_data
     data = ["data=manifest", f"data.path={real_data / 'dtu_single_talker' / 'trials.csv'}", "data.montage=biosemi64"]
     assert main(["audit", "model=ridge", *data, f"output={tmp_path}"]) == 0
     printed, verdicts = capsys.readouterr().out, read(tmp_path)["verdict"]
-    assert "Every trial shares its audio" in printed and "The model needs the EEG" in printed
+    assert "The audio of every tested trial is trained on too" in printed and "The model needs the EEG" in printed
     assert verdicts[["Shifted EEG", "Permutation test", "Split inflation"]].eq("passed").all()
     assert verdicts[["Swapped EEG", "Audio held out"]].eq("cannot run").all()
 

@@ -62,6 +62,12 @@ def test_the_data_can_be_given_without_a_config():
     assert len(aad.load_trials("~data", *source)) == 2
 
 
+def test_a_direction_is_decoded_from_single_samples(tmp_path, no_report):
+    small = "data.n_subjects=1", "data.n_trials=8", "data.duration=10", "protocol.folds=2"
+    accuracy = aad.train("model=csp", "windows=[0.015625]", *small, f"output={tmp_path}").accuracy
+    assert accuracy["window"].tolist() == [0.015625] and accuracy["accuracy"].item() > 0.6
+
+
 def test_later_formats_and_foreign_files_are_refused_in_words(tmp_path):
     shutil.copytree(FOLDERS[0] / "run", tmp_path / "run")
     (tmp_path / "run" / "run.json").write_text('{"format": 99}')
