@@ -22,7 +22,7 @@ from aad.locks import Lock
 from aad.report.selection import Entry, Selection, as_typed, differing, grouped
 from aad.runs.fold_files import NESTED, FoldFiles
 from aad.runs.reader import Run
-from aad.runs.writer import write_tables
+from aad.runs.writer import write_parquet, write_tables
 
 
 def write_nested(runs: Sequence[Run], parent: Path) -> list[Run]:
@@ -123,8 +123,7 @@ def _adopt(run: Run, fold: str, folder: Path, windows: list[float]) -> list[Fold
             if not source.exists():
                 target.unlink(missing_ok=True)
             elif source.suffix == ".parquet" and run.info["windows"] != windows:
-                with atomic(target) as scratch:
-                    pd.read_parquet(source).query("window in @windows").to_parquet(scratch, index=False)
+                write_parquet(pd.read_parquet(source).query("window in @windows"), target)
             else:
                 _copy(source, target)
     return _fits(run, fold, folder)
